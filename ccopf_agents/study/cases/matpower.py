@@ -68,7 +68,13 @@ def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
         problem = f"has {len(rows['gencost'])} rows for {units} generators. Give one for each."
         raise _error(source, "gencost", fields["gencost"], problem)
     rows["dcline"] = _with_losses(rows["dcline"])
+    notes = _notes_on_unused(filled, rows)
+    return Tables(
+        source, base_mva.item(), **rows, notes=notes, merged=(), storage=None, unit_mvar={}
+    )
 
+
+def _notes_on_unused(filled: Sequence[str], rows: Mapping[str, Rows]) -> list[str]:
     unused = [_UNUSED_FIELDS[name] for name in filled if name in _UNUSED_FIELDS]
     angles = np.abs(rows["branch"].values[:, _ANGLE_LIMITS])
     if ((angles > 0) & (angles < 90)).any():
@@ -76,14 +82,13 @@ def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
     if (rows["gen"].values[:, _RAMP_RATES] > 0).any():
         unused.append("reserve ramp rates (ramps come from the study or its generator table)")
     notes = [f"the model does not use the case's {what}." for what in unused]
-    if len(overlong := np.flatnonzero(has_surplus(rows["gencost"].values[:units])) + 1):
+    costs = rows["gencost"].values[: len(rows["gen"])]
+    if len(overlong := np.flatnonzero(has_surplus(costs)) + 1):
         notes.append(
             f"the cost of {listed(overlong, 'generator', 'generators')} has more numbers than its "
             "n calls for. As in MATPOWER, the rest are not read."
         )
-    return Tables(
-        source, base_mva.item(), **rows, notes=notes, merged=(), storage=None, unit_mvar={}
-    )
+    return notes
 
 
 def _rows(source: str, name: str, field: Field) -> Rows:

@@ -40,24 +40,14 @@ def add_dc_lines(draft: Draft, net: Net) -> None:
 
 def add_storage(draft: Draft, net: Net) -> None:
     stores = [e for e in net["storage"] if e.in_service and e.get("controllable", False)]
-    names = [store.text("name").strip() for store in stores]
-    if not all(name and name.isprintable() for name in names) or len(set(names)) < len(names):
-        names = [f"storage {store.index}" for store in stores]
-    for store, name in zip(stores, names, strict=True):
-        floor_mwh, full_mwh = store.get("min_e_mwh", 0), store["max_e_mwh"]
-        if not -inf < floor_mwh <= full_mwh < inf:
-            raise store.error("max_e_mwh must be finite, and no less than min_e_mwh. Correct it.")
-        initial_mwh = store.get("soc_percent", nan) / 100 * full_mwh
-        if not (isnan(initial_mwh) or floor_mwh <= initial_mwh <= full_mwh):
-            raise store.error(
-                "soc_percent gives a charge outside min_e_mwh to max_e_mwh. Correct it."
-            )
+    for store, name in zip(stores, _storage_names(stores), strict=True):
+        energy_mwh, initial_mwh = _usable_mwh(store)
         draft.add_storage(
             name=name,
             bus=int(draft.bus(store.place, store["bus"])["number"]),
             power_mw=_power_mw(draft, store),
-            energy_mwh=full_mwh - floor_mwh,
-            initial_mwh=initial_mwh - floor_mwh,
+            energy_mwh=energy_mwh,
+            initial_mwh=initial_mwh,
         )
         unused = [what for column, what in _UNUSED_OF_STORAGE.items() if store.get(column, 0)]
         if unused := unused + ["cost"] * _has_cost(net, store):
@@ -69,6 +59,25 @@ def add_storage(draft: Draft, net: Net) -> None:
             "controllable storage ends the last period as full as it began the first, so in a "
             "study of one period it stays idle. pandapower's OPF sets no limit on its energy."
         )
+
+
+def _storage_names(stores: list[Element]) -> list[str]:
+    """Their own, if each has one that no other has."""
+    names = [store.text("name").strip() for store in stores]
+    if all(name and name.isprintable() for name in names) and len(set(names)) == len(names):
+        return names
+    return [f"storage {store.index}" for store in stores]
+
+
+def _usable_mwh(store: Element) -> tuple[float, float]:
+    """The capacity and the first charge, both above min_e_mwh."""
+    floor_mwh, full_mwh = store.get("min_e_mwh", 0), store["max_e_mwh"]
+    if not -inf < floor_mwh <= full_mwh < inf:
+        raise store.error("max_e_mwh must be finite, and no less than min_e_mwh. Correct it.")
+    initial_mwh = store.get("soc_percent", nan) / 100 * full_mwh
+    if not (isnan(initial_mwh) or floor_mwh <= initial_mwh <= full_mwh):
+        raise store.error("soc_percent gives a charge outside min_e_mwh to max_e_mwh. Correct it.")
+    return full_mwh - floor_mwh, initial_mwh - floor_mwh
 
 
 def _power_mw(draft: Draft, store: Element) -> float:

@@ -1,5 +1,6 @@
 """What pandapower's optimal power flow dispatches, with its costs, as generators."""
 
+from itertools import chain
 from math import inf
 
 import numpy as np
@@ -9,8 +10,6 @@ from ccopf_agents.study.cases.gencost import NO_COST, PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.pandapower_net import Element, Net
 from ccopf_agents.study.cases.tables import HELD, ISOLATED, REFERENCE
 from ccopf_agents.study.validation import listing
-
-_NO_CHARGE = (POLYNOMIAL, 0, 0, 0)
 
 
 def add_units(draft: Draft, net: Net) -> None:
@@ -24,16 +23,10 @@ def add_units(draft: Draft, net: Net) -> None:
             is_slack = unit.table == "ext_grid" or unit.get("slack", False)
             bus["type"] = max(bus["type"], REFERENCE if is_slack else HELD)
             set_points[bus["number"]] = unit["vm_pu"]
-        p_min, p_max = unit.get("min_p_mw", -inf), unit.get("max_p_mw", inf)
-        is_fixed = unit.table == "gen" and not unit.get("controllable", True)
-        if is_fixed:
-            p_min = p_max = unit["p_mw"]  # Only pandapower's power flow applies `scaling`.
-        elif unit.table == "load":
-            p_min, p_max = -p_max, -p_min
-        cost = costs.get((unit.table, unit.index))
+        p_min, p_max = _limits_mw(unit)
         draft.add_unit(
             unit.place,
-            _cost_row(draft, cost, unit) if cost else _NO_CHARGE if is_fixed else [NO_COST],
+            _cost_row(draft, costs.get((unit.table, unit.index)), unit),
             draws_mvar=_drawn_mvar(unit),
             bus=bus["number"],
             Vg=set_points.get(bus["number"], 1.0),
@@ -41,8 +34,22 @@ def add_units(draft: Draft, net: Net) -> None:
             Pmin=p_min,
             Pmax=p_max,
         )
-    ranged = [e.place for e in controllable if e.get("min_q_mvar", inf) < e.get("max_q_mvar", -inf)]
-    if ranged:
+    _note_reactive_ranges(draft, controllable)
+
+
+def _is_fixed(unit: Element) -> bool:
+    return unit.table == "gen" and not unit.get("controllable", True)
+
+
+def _limits_mw(unit: Element) -> tuple[float, float]:
+    if _is_fixed(unit):
+        return unit["p_mw"], unit["p_mw"]  # Only pandapower's power flow applies `scaling`.
+    p_min, p_max = unit.get("min_p_mw", -inf), unit.get("max_p_mw", inf)
+    return (-p_max, -p_min) if unit.table == "load" else (p_min, p_max)
+
+
+def _note_reactive_ranges(draft: Draft, units: list[Element]) -> None:
+    if ranged := [e.place for e in units if e.get("min_q_mvar", inf) < e.get("max_q_mvar", -inf)]:
         draft.notes.append(
             f"the model does not dispatch reactive power, so that of {listing(ranged)} stays at "
             "q_mvar, or at the nearer of its limits."
@@ -71,31 +78,40 @@ def _costs(net: Net) -> dict[tuple[str, float], Element]:
     return costs
 
 
-def _cost_row(draft: Draft, cost: Element, unit: Element) -> list[float]:
+def _cost_row(draft: Draft, cost: Element | None, unit: Element) -> list[float]:
     """A row of MATPOWER's cost table. A load's power counts the other way."""
-    is_load = unit.table == "load"
+    if cost is None:
+        return [POLYNOMIAL, 0, 0, 0] if _is_fixed(unit) else [NO_COST]
     if cost.table == "pwl_cost":
-        points = sorted((-p_mw if is_load else p_mw, per_hour) for p_mw, per_hour in _points(cost))
-        if is_load and len(points) > 2:
-            draft.notes.append(
-                f"the pieces of {cost.place} are read as MW that {unit.place} draws. "
-                "pandapower's OPF takes them as MW that it gives, so its result may differ."
-            )
-        return [PIECEWISE, 0, 0, len(points), *(x for point in points for x in point)]
+        points = _load_points(draft, cost, unit) if unit.table == "load" else _points(cost)
+        return [PIECEWISE, 0, 0, len(points), *chain(*sorted(points))]
     c2, c1, c0 = (cost.get(name, 0) for name in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"))
-    if not is_load:
-        return [POLYNOMIAL, 0, 0, 3, c2, c1, c0]
+    terms = _load_terms(draft, unit, c2, c1, c0) if unit.table == "load" else [c2, c1, c0]
+    return [POLYNOMIAL, 0, 0, 3, *terms]
+
+
+def _load_points(draft: Draft, cost: Element, unit: Element) -> list[tuple[float, float]]:
+    points = [(-p_mw, per_hour) for p_mw, per_hour in _points(cost)]
+    if len(points) > 2:
+        draft.notes.append(
+            f"the pieces of {cost.place} are read as MW that {unit.place} draws. "
+            "pandapower's OPF takes them as MW that it gives, so its result may differ."
+        )
+    return points
+
+
+def _load_terms(draft: Draft, unit: Element, c2: float, c1: float, c0: float) -> list[float]:
     if c2 > 0:
         draft.notes.append(
             f"the cost of {unit.place} is read as written, cp2·P² + cp1·P + cp0. pandapower's OPF "
             "turns the signs of cp2 and cp0, which is not convex here, so its result differs."
         )
-        return [POLYNOMIAL, 0, 0, 3, c2, -c1, c0]
+        return [c2, -c1, c0]
     if c2 or c0:
         draft.notes.append(
             f"as in pandapower's OPF, the cost of {unit.place} is -cp2·P² + cp1·P - cp0."
         )
-    return [POLYNOMIAL, 0, 0, 3, -c2, -c1, -c0]
+    return [-c2, -c1, -c0]
 
 
 def _points(cost: Element) -> list[tuple[float, float]]:
