@@ -179,6 +179,9 @@ def test_a_portal_s_file_gives_its_day_however_long(tmp_path, portal, hours):
         ("End,Start", "{e:%Y-%m-%d %H:%M},{s:%Y-%m-%d %H:%M}"),
         ("Loppu,Alku", "{e:%Y-%m-%d %H:%M},{s:%Y-%m-%d %H:%M}"),
         ("Date,Hour Ending", "{s:%Y-%m-%d},{e:%H:%M}"),
+        ("Date,Time", "{s:%Y-%m-%d},{e:%H:%M}"),
+        ("Date,Hour", "{s:%Y-%m-%d},{e.hour}"),
+        ("Year,Month,Day,Hour,remark", "{s:%Y,%m,%d,%H},checked at 9:30 today"),
         ("Date,HE", "{e:%Y-%m-%d},{e.hour}"),
         ("Hour Ending", "{s:%Y-%m-%d %H:%M} - {e:%H:%M}"),
         ("Weekend test", "{s:%Y-%m-%d %H:%M}"),
@@ -192,11 +195,21 @@ def test_a_portal_s_file_gives_its_day_however_long(tmp_path, portal, hours):
         ("Exported,2024-04-01\nBy,2024-04-02\nZeit", "{s:%Y%m%d%H%M}"),
     ],
 )
-def test_a_row_is_placed_at_the_start_of_its_period(tmp_path, header, row):
-    spans = periods("2024-03-14", UTC)
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_a_row_is_placed_at_the_start_of_its_period(tmp_path, header, row, order):
+    spans = periods("2024-03-14", UTC)[::order]
     spell = lambda s, e, v: f"{row.format(s=s, e=e)},{v}"  # noqa: E731
     path = file(tmp_path / "load.csv", f"{header},load_mw", spell, spans)
-    assert load_mw(path, day="2024-03-14") == pytest.approx(range(1024, 1048))
+    assert load_mw(path, day="2024-03-14") == pytest.approx(range(1024, 1048)[::order])
+
+
+@pytest.mark.parametrize("title", ["Time", "Hour Ending"])
+def test_a_closing_midnight_is_noted_unless_the_name_says_so(tmp_path, title):
+    rows = [f"2024-03-14,{hour % 24}:00,{hour}00" for hour in range(1, 25)]
+    path = written(tmp_path / "load.csv", "\n".join([f"Date,{title},load_mw", *rows]))
+    loaded = load_study(nine_bus(load_profile=path))
+    assert total_load_mw(loaded) == pytest.approx(range(100, 2500, 100))
+    assert any("read as 24:00" in note for note in loaded.notes) == (title == "Time")
 
 
 @pytest.mark.parametrize(
@@ -219,6 +232,7 @@ def plain(start, _, value):
         ("time", lambda s, e, v: f"{s:%Y-%m-%dT%H:%M}Z,{v}", {}),
         ("time", plain, {"time_zone": "UTC"}),
         ("date,hour,Time Zone", lambda s, e, v: f"{s:%Y-%m-%d,%H},UTC,{v}", {}),
+        ("Time,Date (UTC)", lambda s, e, v: f"{s:%H:%M,%Y-%m-%d},{v}", {}),
         ("Time (GMT+1)", lambda s, e, v: plain(s + HOUR, e, v), {}),
         ("Time (UTC)", plain, {"time_zone": "Asia/Tokyo"}),
     ],
@@ -254,9 +268,13 @@ def test_the_hour_that_the_clocks_skip_may_have_an_empty_row(tmp_path):
     assert len(load_mw({"file": path, "time_zone": "+01:00"})) == 24
 
 
-def test_clocks_that_change_at_midnight(tmp_path):
+@pytest.mark.parametrize("title", ["Time", "Interval End"])
+def test_clocks_that_change_at_midnight(tmp_path, title):
+    def row(start, end, value):
+        return plain(start if title == "Time" else end, None, value)
+
     spans = periods("2024-09-08", ZoneInfo("America/Santiago"))
-    path = file(tmp_path / "load.csv", "Time (America/Santiago),load_mw", plain, spans)
+    path = file(tmp_path / "load.csv", f"{title} (America/Santiago),load_mw", row, spans)
     assert load_mw(path, day="2024-09-08") == pytest.approx(range(1024, 1047))
 
 

@@ -71,6 +71,16 @@ def test_finer_actuals_are_averaged_and_incomplete_periods_left_out(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("header", "error"), [("forecast,actual", 0.15), ("actual,forecast", -0.15)]
+)
+def test_a_column_that_is_filled_only_on_the_hour_is_hourly(tmp_path, header, error):
+    columns = [np.tile([0.2, np.nan, np.nan, np.nan], 6), np.tile([0.2, 0.3, 0.4, 0.5], 6)]
+    history = read_history(table(tmp_path / "h.csv", header, columns, minutes=15), None, None)
+    assert history.errors[:, 0] == pytest.approx([error] * 6)
+    assert "only every 60 minutes" in " ".join(history.notes)
+
+
+@pytest.mark.parametrize(
     ("text", "farms"),
     [
         ("period,Forecast,Actual\n1,0.5,0.75\n", ("wind",)),

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from operator import itemgetter
 from pathlib import Path
 
@@ -118,15 +119,10 @@ def _words(title: str) -> list[str]:
 
 def _is_header(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Whether a row without times stands on top of a time column."""
-    if (
-        len(cells) < 2
-        or len(below) < 2
-        or not any(map(column_key, cells))
-        or any(map(looks_like_time, cells))
-    ):
+    if min(len(cells), len(below)) < 2 or not column_key("".join(cells)):
         return False
     pairs = zip(cells, below, strict=False)
-    return any(
+    return not any(map(looks_like_time, cells)) and any(
         looks_like_time(cell) or (time_kind(title) and is_number(cell)) for title, cell in pairs
     )
 
@@ -162,6 +158,30 @@ def _element_columns(table: SeriesTable) -> list[int]:
 def _widened(table: SeriesTable, labels: list[int]) -> SeriesTable:
     """A table with a row per time and element becomes one with columns per element."""
     values = [column for column in table.value_columns if column not in labels]
+    lines, elements = _by_element(table, labels)
+    check_table_size(table.source, len(lines), len(lines) * len(elements) * len(values))
+    origins = [("", table.header[column]) for column in table.times]
+    origins += product(elements, [table.header[column] for column in values])
+    blank = [""] * len(table.header)
+    rows = [list(time) for time, _ in lines]
+    for own in elements.values():
+        for row, slot in zip(rows, lines, strict=True):
+            cells = own.get(slot, blank)
+            row += [cells[column] for column in values]
+    return replace(
+        table,
+        header=[" ".join(origin).strip() for origin in origins],
+        rows=rows,
+        lines=list(lines.values()),
+        times=tuple(range(len(table.times))),
+        origins=origins,
+    )
+
+
+def _by_element(
+    table: SeriesTable, labels: list[int]
+) -> tuple[dict[_Slot, int], dict[str, dict[_Slot, Sequence[str]]]]:
+    """The line on which each time first stands, and each element's cells at each time."""
     kind = column_key(table.header[labels[0]])
     repeats: Counter[tuple[str, ...]] = Counter()
     lines: dict[_Slot, int] = {}
@@ -173,18 +193,4 @@ def _widened(table: SeriesTable, labels: list[int]) -> SeriesTable:
         slot = time, repeats[name, *time]
         lines.setdefault(slot, line)
         elements.setdefault(name, {})[slot] = cells
-    check_table_size(table.source, len(lines), len(lines) * len(elements) * len(values))
-    origins = [("", table.header[c]) for c in table.times]
-    origins += [(name, table.header[c]) for name in elements for c in values]
-    blank = [""] * len(table.header)
-    return replace(
-        table,
-        header=[" ".join(origin).strip() for origin in origins],
-        rows=[
-            [*slot[0], *(own.get(slot, blank)[c] for own in elements.values() for c in values)]
-            for slot in lines
-        ],
-        lines=list(lines.values()),
-        times=tuple(range(len(table.times))),
-        origins=origins,
-    )
+    return lines, elements

@@ -60,7 +60,7 @@ def rows_between(timeline: Timeline, start: int, end: int) -> Ints:
 
 
 def _in_order(timeline: Timeline, chosen: Bools, gaps: bool = False) -> Ints:
-    rows = np.flatnonzero(chosen & ~timeline.spare)
+    rows = np.flatnonzero(chosen)
     rows = rows[np.argsort(timeline.ticks[rows], kind="stable")]
     spacing, steps = np.diff(timeline.ticks[rows]), timeline.steps[rows]
     for at in np.flatnonzero(spacing == 0)[:1]:

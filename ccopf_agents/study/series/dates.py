@@ -43,11 +43,12 @@ _TIME_LIKE = re.compile(
 class Stamps(NamedTuple):
     """What a column of dates, clock times or both says, row by row."""
 
+    title: str
     days: Ints | None
     """The dates' ordinals."""
     clock_s: Ints
     """Seconds since midnight; 0 for a date alone."""
-    zones: Sequence[Zone | None]
+    zones: Sequence[Zone | None] = ()
     spans: bool = False
     """Whether the cells are spans such as 13:00-14:00, of which these are the starts."""
 
@@ -60,25 +61,28 @@ def read_stamps(
     table: TextTable, column: int, date_order: DateOrder | None, zone: Zone | None
 ) -> Stamps:
     """The zones are those written in the cells. The file's `zone` may show the dates' order."""
-    cells = table.texts(column)
-    texts, labels = zip(*(split_zone(" ".join(c.lower().split())) for c in cells), strict=True)
+    cells = [" ".join(cell.lower().split()) for cell in table.texts(column)]
+    texts, labels = zip(*map(split_zone, cells), strict=True)
     starts = _span_starts(texts)
     dates, clocks_s, offsets = zip(*map(_split, starts or texts), strict=True)
     zones = [offset or label for offset, label in zip(offsets, labels, strict=True)]
-    day_first = _is_day_first(table, dates, date_order, zones[0] or zone)
-    day_of = {date: _ordinal(date, day_first) for date in set(dates)}
-    dated = any(dates)
-    # If one row has a date, all need one. If none has, all need a clock time.
-    needed = [day_of[date] for date in dates] if dated else list(clocks_s)
-    if None in needed:
-        row = needed.index(None)
+    if any(dates):  # Then all rows need a date, and one without a clock time is at midnight.
+        days = _all_read(table, column, _ordinals(table, dates, date_order, zones[0] or zone))
+        clock_s = np.array([seconds or 0 for seconds in clocks_s])
+    else:
+        days, clock_s = None, _all_read(table, column, clocks_s)
+    return Stamps(table.header[column], days, clock_s, zones, bool(starts))
+
+
+def _all_read(table: TextTable, column: int, readings: Sequence[int | None]) -> Ints:
+    if None in readings:
+        row = readings.index(None)
         raise table.error(
             row,
-            f"{cells[row][:60]!r} in column {table.header[column]!r} cannot be read as a date "
-            "or time. Write it like 2020-07-15 13:00.",
+            f"{table.rows[row][column][:60]!r} in column {table.header[column]!r} cannot be read "
+            "as a date or time. Write it like 2020-07-15 13:00.",
         )
-    clock_s = np.array([seconds or 0 for seconds in clocks_s])
-    return Stamps(np.array(needed) if dated else None, clock_s, zones, bool(starts))
+    return np.array(readings)
 
 
 def _span_starts(cells: Sequence[str]) -> list[str] | None:
@@ -127,37 +131,51 @@ def _spell_out(text: str) -> str:
     return text
 
 
-def _is_day_first(
+def _ordinals(
     table: TextTable, dates: Sequence[str], date_order: DateOrder | None, zone: Zone | None
-) -> bool:
-    if date_order:
-        return date_order == "day-first"
-    matches = [match for date in dict.fromkeys(dates) if (match := _YEAR_LAST.fullmatch(date))]
-    for match in matches:
-        if match[2] == "." or max(int(match[1]), int(match[3])) > 12:
-            return int(match[3]) <= 12
+) -> list[int | None]:
+    """Day and month are never guessed: the study, the dates or a US zone must show their order."""
+    matches = list(filter(None, map(_YEAR_LAST.fullmatch, dict.fromkeys(dates))))
+    order = date_order or _order_by_spelling(matches) or _order_by_sequence(matches, len(dates))
     unclear = [match[0] for match in matches if int(match[1]) != int(match[3])]
-    # Rows within the day go on from one date to the next, not to the next month.
-    for day_first in (True, False) if 1 < len(matches) <= len(dates) / 2 else ():
-        days = {_ordinal(match[0], day_first) or 0 for match in matches}
-        if max(days) - min(days) < len(days):
-            return day_first
-    if unclear and not writes_month_first(zone):
+    if unclear and not order and not writes_month_first(zone):
         raise table.error(
             dates.index(unclear[0]),
             f"the date {unclear[0]} is ambiguous: day and month could be either way round. Write "
             "dates year-month-day, or set `date_order` to day-first or month-first.",
         )
-    return False
+    day_of = {date: _ordinal(date, order) for date in set(dates)}
+    return [day_of[date] for date in dates]
 
 
-def _ordinal(text: str, day_first: bool) -> int | None:
+def _order_by_spelling(dates: list[re.Match[str]]) -> DateOrder | None:
+    """A number above 12 is a day, and dates with dots have the day first."""
+    for date in dates:
+        if int(date[3]) > 12:
+            return "month-first"
+        if int(date[1]) > 12 or date[2] == ".":
+            return "day-first"
+    return None
+
+
+def _order_by_sequence(dates: list[re.Match[str]], row_count: int) -> DateOrder | None:
+    """Dates that have several rows each go on to the next day, not to the next month."""
+    if not 1 < len(dates) <= row_count / 2:
+        return None
+    for order in ("day-first", "month-first"):
+        days = {_ordinal(date[0], order) or 0 for date in dates}
+        if max(days) - min(days) < len(days):
+            return order
+    return None
+
+
+def _ordinal(text: str, order: DateOrder | None) -> int | None:
     text = _WEEKDAY.sub("", text)
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = int(match[1]), int(match[3]), int(match[4])
     elif match := _YEAR_LAST.fullmatch(text):
         first, second, year = int(match[1]), int(match[3]), int(match[4])
-        day, month = (first, second) if day_first else (second, first)
+        day, month = (first, second) if order == "day-first" else (second, first)
     elif match := _DAY_THEN_MONTH.fullmatch(text) or _MONTH_THEN_DAY.fullmatch(text):
         month = _MONTHS.index(match["m"][:3]) + 1 if match["m"][:3] in _MONTHS else 0
         year, day = int(match["y"]), int(match["d"])

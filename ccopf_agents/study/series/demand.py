@@ -1,7 +1,9 @@
 """Each bus's load in each period, from factors or from MW per region, area or bus."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from ccopf_agents.study.validation import listing
 
 _FACTOR_COLUMNS = ("factor", "load_factor", "factor_pu", "load_pu", "load_profile", "multiplier")
 _TOTAL_COLUMNS = ("load_mw", "total_mw", "demand_mw", "mw", "total")
+_LOAD_FORMS = ("{}", "{}mw", "{}load", "{}loadmw", "load{}", "load{}mw")
 _FACTOR_WORD = re.compile(r"factor|multiplier|load.?profile$|(?<![a-z])p\.?u(?![a-z])|%", re.I)
 _SUSPICIOUS_FACTOR = 5
 
@@ -32,17 +35,11 @@ def read_load(
     if isinstance(profile, str | SeriesFile):
         series = files.open(profile, [*_FACTOR_COLUMNS, *_TOTAL_COLUMNS, *region_rows])
         _check_size(case, len(series.rows))
-        column = series.column
-        if column is not None and not _FACTOR_WORD.search(series.table.header[column]):
-            return _from_mw(series, {column: np.arange(len(case.buses))}, case, files.notes)
-        if series.source.column is None:
-            column = series.table.find(*_FACTOR_COLUMNS)
+        column = _factor_column(series)
         if column is None:
-            groups = _column_groups(series, case, region_rows, other_columns, files.notes)
+            groups = _column_groups(series, case, region_rows, other_columns)
             return _from_mw(series, groups, case, files.notes)
-        titles = {c: title for c, title in series.titles.items() if c != column}
-        unread = titles.keys() - _match(titles, other_columns)
-        _note_unread(series, [repr(titles[c]) for c in sorted(unread)], files.notes)
+        _note_unread(series, _strays(series, {column}, other_columns))
         factors = series.values(column)
         for period in np.flatnonzero(factors < 0)[:1]:
             raise series.table.error(series.rows[period, 0], "a factor cannot be negative.")
@@ -65,103 +62,131 @@ def _check_size(case: Case, periods: int) -> None:
         )
 
 
-def _note_unread(series: Series, titles: Sequence[str], notes: list[str]) -> None:
+def _factor_column(series: Series) -> int | None:
+    if series.source.column is None:
+        return series.table.find(*_FACTOR_COLUMNS)
+    column = series.column
+    return column if column is None or _FACTOR_WORD.search(series.table.header[column]) else None
+
+
+def _strays(series: Series, read: Collection[int | None], others: Collection[str]) -> list[str]:
+    """The titles of the columns that are neither `read` nor one of the `others`."""
+    known = {*read, *_match(series.titles, others)}
+    return [repr(title) for column, title in series.titles.items() if column not in known]
+
+
+def _note_unread(series: Series, titles: Sequence[str]) -> None:
     if titles:
-        notes.append(f"{series.table.source}: not read as load: column {listing(titles)}.")
+        series.files.note(f"{series.table.source}: not read as load: column {listing(titles)}.")
+
+
+class _Reading(NamedTuple):
+    """A file's columns, taken to name regions, or areas, or buses."""
+
+    kind: str
+    bus_rows: Mapping[str, Ints]
+    group_of_column: dict[int, str]
+
+    def lacking(self, case: Case) -> list[str]:
+        """The regions or areas that have load and no column. A bus may keep the case's load."""
+        if self.kind == "bus":
+            return []
+        loaded = [name for name, rows in self.bus_rows.items() if case.buses.load_mw[rows, 0].any()]
+        return [name for name in loaded if name not in self.group_of_column.values()]
 
 
 def _column_groups(
-    series: Series,
-    case: Case,
-    region_rows: Mapping[str, Ints],
-    other_columns: Collection[str],
-    notes: list[str],
+    series: Series, case: Case, region_rows: Mapping[str, Ints], other_columns: Collection[str]
 ) -> dict[int, Ints]:
     """The bus rows whose load each column gives."""
-    table = series.table
+    if series.column is not None:
+        return {series.column: np.arange(len(case.buses))}
+    readings = _readings(series, case, region_rows)
+    used = {column for reading in readings for column in reading.group_of_column}
+    fitting = [reading for reading in readings if reading.group_of_column.keys() == used]
+    total = series.table.find(*_TOTAL_COLUMNS)
+    strays = _strays(series, {total, *used}, other_columns)
+    # A stray column with a number in its name is more likely a wrong bus than a remark.
+    if not fitting or re.search("[0-9]", "".join(strays)):
+        raise _no_load_columns(series, region_rows, strays, bool(used))
+    _note_unread(series, strays)
+    if used:
+        return _bus_rows_of_columns(series, _only_reading(series, fitting, case))
+    if total is None:
+        raise _no_load_columns(series, region_rows, strays, some_are_read=False)
+    return {total: np.arange(len(case.buses))}
+
+
+def _readings(series: Series, case: Case, region_rows: Mapping[str, Ints]) -> list[_Reading]:
     isolated = {f"bus{bus}": np.zeros(0, np.int64) for bus in case.isolated_buses}
     kinds = {
         "region": region_rows,
         "area": rows_by_label("area", case.area),
         "bus": isolated | rows_by_label("bus", case.buses.number),
     }
-    titles = series.titles
-    found = {kind: _match(titles, groups) for kind, groups in kinds.items()}
-    used = {column for matches in found.values() for column in matches}
-    total = table.find(*_TOTAL_COLUMNS)
-    expected = {*_match(titles, other_columns), total, *used}
-    strays = [repr(title) for column, title in titles.items() if column not in expected]
-    fitting = [kind for kind in kinds if used and len(found[kind]) == len(used)]
-    # A stray column with a number in its name is more likely a wrong bus than a remark.
-    if not (fitting or (total is not None and not used)) or re.search("[0-9]", "".join(strays)):
-        raise InputError(
-            f"{table.source} needs a column `factor`, a column `load_mw`, or columns of MW that "
-            f"all name regions ({listing(list(region_rows))}) or all name buses."
-            + (
-                f" Rename or remove {listing(strays)}."
-                if strays and (used or len(strays) == 1)
-                else ""
-            )
-            + f" {series.choices('load_profile')}"
-        )
-    _note_unread(series, strays, notes)
-    if total is not None and not used:
-        return {total: np.arange(len(case.buses))}
-    loaded = case.buses.load_mw[:, 0] != 0
-    lacking = {
-        kind: [n for n, rows in kinds[kind].items() if n not in given and loaded[rows].any()]
-        for kind in fitting
-        if kind != "bus" and (given := set(found[kind].values()))
-    }
-    kind = _only_kind(table.source, fitting, lacking, [titles[column] for column in sorted(used)])
-    column_of: dict[str, int] = {}
-    for column, group in found[kind].items():
-        if column_of.setdefault(group, column) != column:
-            raise InputError(f"{table.source} has two columns for {group}. Remove one.")
-    return {column: kinds[kind][group] for group, column in column_of.items()}
+    return [_Reading(kind, rows, _match(series.titles, rows)) for kind, rows in kinds.items()]
 
 
-def _only_kind(
-    source: str, fitting: Sequence[str], lacking: Mapping[str, list[str]], titles: Sequence[str]
-) -> str:
-    """Of the kinds that every column could name, the one with no loaded group `lacking`."""
-    complete = [kind for kind in fitting if not lacking.get(kind)]
+def _no_load_columns(
+    series: Series, regions: Collection[str], strays: list[str], some_are_read: bool
+) -> InputError:
+    are_few = some_are_read or len(strays) == 1
+    fix = f" Rename or remove {listing(strays)}." if strays and are_few else ""
+    return InputError(
+        f"{series.table.source} needs a column `factor`, a column `load_mw`, or columns of MW that "
+        f"all name regions ({listing(list(regions))}) or all name buses.{fix} "
+        f"{series.choices('load_profile')}"
+    )
+
+
+def _only_reading(series: Series, fitting: Sequence[_Reading], case: Case) -> _Reading:
+    """Of the readings that use every column, the one that leaves out no load."""
+    complete = [reading for reading in fitting if not reading.lacking(case)]
     if not complete:
         raise InputError(
-            f"{source} has no column for {listing(lacking[fitting[0]])}. Give the load of every "
-            f"{fitting[0]} that has any."
+            f"{series.table.source} has no column for {listing(fitting[0].lacking(case))}. Give "
+            f"the load of every {fitting[0].kind} that has any."
         )
-    if complete[0] != "bus" and "bus" in complete:
+    kind = complete[0].kind
+    if kind != "bus" and complete[-1].kind == "bus":
+        titles = [series.titles[column] for column in complete[0].group_of_column]
         raise InputError(
-            f"{source}: the columns {listing(titles)} are ambiguous: they could be {complete[0]}s "
-            f"or buses. Name them like `{complete[0]} {titles[0]}` or `bus {titles[0]}`."
+            f"{series.table.source}: the columns {listing(titles)} are ambiguous: they could be "
+            f"{kind}s or buses. Name them like `{kind} {titles[0]}` or `bus {titles[0]}`."
         )
     return complete[0]
 
 
-def _spellings(name: str) -> list[str]:
-    key = column_key(name)
-    return [key, f"{key}mw", f"{key}load", f"{key}loadmw", f"load{key}", f"load{key}mw"]
+def _bus_rows_of_columns(series: Series, reading: _Reading) -> dict[int, Ints]:
+    for group, count in Counter(reading.group_of_column.values()).items():
+        if count > 1:
+            raise InputError(f"{series.table.source} has two columns for {group}. Remove one.")
+    return {column: reading.bus_rows[group] for column, group in reading.group_of_column.items()}
 
 
-def _match(names: Mapping[int, str], groups: Collection[str]) -> dict[int, str]:
-    """The group that each column names: `area1` is also `Area 1 (MW)`, `region 1` and `1`."""
-    candidates: dict[str, set[str]] = {}
+def _spellings(group: str) -> list[str]:
+    """The keys of a group's column: `area1` is also `Area 1 (MW)`, `region 1` and `1`."""
+    names = [column_key(group)]
+    if numbered := re.fullmatch(r"(area|zone|bus)([0-9]+)", group):
+        names.append(numbered[2])
+    if not (numbered and numbered[1] == "bus"):
+        names += [f"region{name}" for name in names]
+    return [form.format(name) for name in names for form in _LOAD_FORMS]
+
+
+def _match(titles: Mapping[int, str], groups: Collection[str]) -> dict[int, str]:
+    """The group that each column names: by its exact name, or else by a spelling of no other."""
+    meanings = defaultdict(set)
     for group in groups:
-        spellings = [group]
-        if numbered := re.fullmatch(r"(area|zone|bus)([0-9]+)", group):
-            spellings.append(numbered[2])
-        if not (numbered and numbered[1] == "bus"):
-            spellings += [f"region{spelling}" for spelling in spellings]
-        for spelling in spellings:
-            for key in _spellings(spelling):
-                candidates.setdefault(key, set()).add(group)
+        for key in _spellings(group):
+            meanings[key].add(group)
     matched = {}
-    for column, name in names.items():
+    for column, title in titles.items():
         # A spreadsheet may save the heading 1 as 1.0.
-        options = candidates.get(column_key(re.sub(r"^([0-9]+)[.,]0+$", r"\1", name)), set())
-        if name in groups or len(options) == 1:
-            matched[column] = name if name in groups else next(iter(options))
+        key = column_key(re.sub(r"^([0-9]+)[.,]0+$", r"\1", title))
+        options = {title} if title in groups else meanings[key]
+        if len(options) == 1:
+            (matched[column],) = options
     return matched
 
 

@@ -13,7 +13,7 @@ from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.series.columns import SeriesTable, read_series_table
 from ccopf_agents.study.series.cut import all_rows, rows_between, rows_of_days
-from ccopf_agents.study.series.periods import group, notes_on
+from ccopf_agents.study.series.periods import group, notes_on_length, notes_on_rows
 from ccopf_agents.study.series.place import read_timeline
 from ccopf_agents.study.series.schema import DateOrder, SeriesFile
 from ccopf_agents.study.series.timeline import Timeline, unit_of
@@ -105,9 +105,8 @@ class SeriesFiles:
     def has_dates(self) -> bool:
         return any(timeline.days is not None for timeline in self._series)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, *texts: str) -> None:
+        self.notes += [text for text in texts if text not in self.notes]
 
     def open(self, source: str | SeriesFile, value_names: Collection[str]) -> Series:
         """The series in a file, whose columns may have `value_names`."""
@@ -115,11 +114,13 @@ class SeriesFiles:
         timeline = self._timeline(source, value_names)
         if timeline not in self._series:
             periods = group(timeline, self._cut(timeline), self._chosen_hours, self._days)
-            for text in notes_on(timeline, periods, self._chosen_hours):
-                self.note(text)
+            self.note(*timeline.notes, *notes_on_rows(timeline, periods))
+            if not self._chosen_hours:
+                self.note(*notes_on_length(timeline, periods))
             series = Series(source, timeline, periods, self)
             for other in self._series.values():
-                self._check_alike(series, other)
+                self._check_steps(series, other)
+                self._check_starts(series, other)
             self._series[timeline] = series
         return replace(self._series[timeline], source=source)
 
@@ -133,13 +134,7 @@ class SeriesFiles:
         table = timeline.table
         if zone and timeline.utc_offsets_s is None:
             self.note(f"{table.source} lacks dates or times of day: `time_zone` has no effect.")
-        own = timeline if name is None else timeline.at_step_of(table.named(name))
-        if own is not timeline:
-            self.note(
-                f"{table.source}: {name!r} has a value only every {own.steps[0] / 60:g} minutes, "
-                "which is taken for its step."
-            )
-        return own
+        return timeline if name is None else timeline.at_step_of(table.named(name))
 
     def _cut(self, timeline: Timeline) -> Ints:
         """The first file that has a time zone decides when `day` begins in all that have one."""
@@ -152,34 +147,40 @@ class SeriesFiles:
                 return rows_between(timeline, other.ticks[first], end)
         return rows_of_days(timeline, self._day, self._days)
 
-    def _check_alike(self, series: Series, other: Series) -> None:
-        ours, theirs = series.timeline, other.timeline
-        steps_s = series.step_s, other.step_s
-        if steps_s[0] and steps_s[1] and steps_s[0] != steps_s[1] and self._chosen_hours is None:
+    def _check_steps(self, series: Series, other: Series) -> None:
+        ours_s, theirs_s = series.step_s, other.step_s
+        if ours_s and theirs_s and ours_s != theirs_s and self._chosen_hours is None:
             raise InputError(
-                f"{ours.table.source} has a row every {steps_s[0] / 60:g} minutes and "
-                f"{theirs.table.source} every {steps_s[1] / 60:g}. Set `period_hours` to "
-                f"{max(steps_s[0], steps_s[1]) / 3600:g}, and the finer file is averaged."
+                f"{series.table.source} has a row every {ours_s / 60:g} minutes and "
+                f"{other.table.source} every {theirs_s / 60:g}. Set `period_hours` to "
+                f"{max(ours_s, theirs_s) / 3600:g}, and the finer file is averaged."
             )
+
+    def _check_starts(self, series: Series, other: Series) -> None:
+        """Two files start at the same instant, else clock time, else date: what both can tell."""
+        ours, theirs = series.timeline, other.timeline
         if ours.days is None or theirs.days is None:
             return
         row, other_row = series.rows[0, 0], other.rows[0, 0]
-        if None in steps_s:
-            same = ours.days[row] == theirs.days[other_row]
-        elif ours.is_zoned and theirs.is_zoned:
+        if ours.is_zoned and theirs.is_zoned:
             same = ours.ticks[row] == theirs.ticks[other_row]
-        else:
+        elif ours.has_moments and theirs.has_moments:
             same = ours.local_ticks[row] == theirs.local_ticks[other_row]
-            for plain, zoned in ((series, other), (other, series)):
-                if (offsets_s := zoned.timeline.utc_offsets_s) is not None:
-                    self.note(
-                        f"{plain.table.source} has no time zone, and is taken to keep the time of "
-                        f"{zoned.table.source}, {offset_label(offsets_s[zoned.rows[0, 0]])}. If "
-                        "it does not, give it a `time_zone`."
-                    )
+            self._note_borrowed_zone(series, other)
+            self._note_borrowed_zone(other, series)
+        else:
+            same = ours.days[row] == theirs.days[other_row]
         if not same:
             raise InputError(
                 f"{ours.table.source} starts at {ours.label(row)}, but {theirs.table.source} "
                 f"starts at {theirs.label(other_row)}. Make them start at the same time"
                 + ("." if self._day else ", or pick one `day`.")
+            )
+
+    def _note_borrowed_zone(self, plain: Series, zoned: Series) -> None:
+        if (offsets_s := zoned.timeline.utc_offsets_s) is not None:
+            self.note(
+                f"{plain.table.source} has no time zone, and is taken to keep the time of "
+                f"{zoned.table.source}, {offset_label(offsets_s[zoned.rows[0, 0]])}. If it does "
+                "not, give it a `time_zone`."
             )

@@ -5,19 +5,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from ccopf_agents.errors import InputError
 from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.study.files.numerals import is_missing, is_number
+from ccopf_agents.study.files.numerals import is_missing
 from ccopf_agents.study.series.columns import SeriesTable
-from ccopf_agents.study.series.zones import DAY_S, offset_label
+from ccopf_agents.study.series.steps import step_of_values
+from ccopf_agents.study.series.zones import DAY_S, Zone, offset_label, offsets_at_s
 
-LASTING_S = 6 * 3600
-"""A spacing that is kept for so long is a step, and not a run of missing rows."""
 _UNIT = re.compile(r"[(\[]([kMG]Wh?)[)\]]|(?i:[\s_(\[]([kmg]wh)[)\]]?$)")
 _MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3}
-_REAL_TIME_STEP_S = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,9 @@ class Timeline:
     first_period: int | None = None
     """The number of the first period; None for a file with clock times."""
     utc_offsets_s: Ints | None = None
+    skipped_ticks: Sequence[int] = ()
+    """Those of the file's rows that are no period, and are not in `table`."""
+    notes: Sequence[str] = ()
 
     @cached_property
     def steps(self) -> Ints:
@@ -46,53 +49,46 @@ class Timeline:
         return self.ticks if self.utc_offsets_s is None else self.ticks + self.utc_offsets_s
 
     @property
-    def is_zoned(self) -> bool:
-        return self.utc_offsets_s is not None and self.steps_s is not None
+    def has_moments(self) -> bool:
+        """Whether each row has a date and a known length, and so a time of day."""
+        return self.days is not None and self.steps_s is not None
 
-    @cached_property
-    def spare(self) -> Bools:
-        """Rows that are no period: extra real-time readings, and the hour that the clocks skip."""
-        past_step = self.ticks % self.steps
-        before = self.ticks - past_step
-        between = np.isin(before, self.ticks) & np.isin(before + self.steps, self.ticks)
-        extra = between & (past_step > 0) & (self.steps == _REAL_TIME_STEP_S)
-        # The hour that the clocks skip falls on the next one, and has no numbers.
-        _, tick_of, counts = np.unique(self.ticks, return_inverse=True, return_counts=True)
-        filled, columns = np.zeros_like(extra), self.table.value_columns
-        for row in np.flatnonzero(counts[tick_of] > 1).tolist():
-            filled[row] = any(is_number(self.table.rows[row][c]) for c in columns)
-        return np.asarray(extra | (~filled & np.isin(tick_of, tick_of[filled])))
+    @property
+    def is_zoned(self) -> bool:
+        return self.has_moments and self.utc_offsets_s is not None
+
+    def in_zone(self, zone: Zone) -> "Timeline":
+        """The same instants, with the clock and the days of `zone`."""
+        offsets_s = offsets_at_s(self.ticks, zone)
+        return replace(self, utc_offsets_s=offsets_s, days=(self.ticks + offsets_s) // DAY_S)
+
+    def only(self, kept: Bools) -> "Timeline":
+        rows, lines = list(compress(self.table.rows, kept)), list(compress(self.table.lines, kept))
+        by_row = ("ticks", "steps_s", "days", "utc_offsets_s")
+        arrays = {name: a[kept] for name in by_row if (a := getattr(self, name)) is not None}
+        return replace(self, table=replace(self.table, rows=rows, lines=lines), **arrays)
 
     def at_step_of(self, columns: Sequence[int]) -> "Timeline":
-        """Columns that are filled only on the hour, say, have that as their step."""
-        if self.steps_s is None or self.days is None or self.first_period is not None:
+        """Without the rows between the values of `columns`, if those have a longer step."""
+        if not self.has_moments or self.first_period is not None:
             return self
-        filled = np.array([any(cells[c] for c in columns) for cells in self.table.rows])
-        step_s = np.gcd.reduce(self.local_ticks[filled], initial=3600)
-        if step_s <= self.steps_s.max() or filled.sum() * step_s < LASTING_S:
+        filled = [not all(is_missing(cells[c]) for c in columns) for cells in self.table.rows]
+        step_s = step_of_values(self.local_ticks[filled])
+        if step_s <= self.steps.max():
             return self
-        rows = np.flatnonzero(self.local_ticks % step_s == 0).tolist()
-        cells, lines = self.table.rows, self.table.lines
-        return Timeline(
-            replace(self.table, rows=[cells[r] for r in rows], lines=[lines[r] for r in rows]),
-            self.ticks[rows],
-            np.full(len(rows), step_s),
-            self.days[rows],
-            utc_offsets_s=None if self.utc_offsets_s is None else self.utc_offsets_s[rows],
+        note = (
+            f"{self.table.source}: {self.table.origins[columns[0]][1]!r} has a value only every "
+            f"{step_s / 60:g} minutes, which is taken for its step."
         )
+        longer = replace(self, steps_s=np.full_like(self.ticks, step_s), notes=[*self.notes, note])
+        return longer.only(self.local_ticks % step_s == 0)
 
     def values(self, column: int, rows: Ints, period_hours: float = 1.0) -> Floats:
         """In MW if the column's name has a unit. `period_hours` stands in for an unknown step."""
-        title = self.table.header[column]
-        for row in (row for row in rows if is_missing(self.table.rows[row][column])):
-            cell = self.table.rows[row][column]
-            raise self.table.error(
-                row,
-                f"column {title!r} {f'holds {cell!r}' if cell else 'is empty'}, so "
-                f"{self.label(row)} has no value. Write a number"
-                + ("." if self.days is None else ", or pick another `day`."),
-            )
-        unit = unit_of(title)
+        for row in rows:
+            if is_missing(self.table.rows[row][column]):
+                raise self._no_value(row, column)
+        unit = unit_of(self.table.header[column])
         values = self.table.numbers(column, rows=rows.tolist()) * _MEGA[unit[0].lower()]
         if unit[-1] in "hH":
             values /= period_hours if self.steps_s is None else self.steps_s[rows] / 3600
@@ -108,6 +104,15 @@ class Timeline:
             return f"{date}period {tick // self.steps[row] + self.first_period}"
         zone = "" if self.utc_offsets_s is None else f" {offset_label(self.utc_offsets_s[row])}"
         return f"{date}{tick // 3600:02}:{tick // 60 % 60:02}{zone}"
+
+    def _no_value(self, row: int, column: int) -> InputError:
+        cell = self.table.rows[row][column]
+        return self.table.error(
+            row,
+            f"column {self.table.header[column]!r} {f'holds {cell!r}' if cell else 'is empty'}, so "
+            f"{self.label(row)} has no value. Write a number"
+            + ("." if self.days is None else ", or pick another `day`."),
+        )
 
 
 def unit_of(title: str) -> str:

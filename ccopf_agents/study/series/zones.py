@@ -12,6 +12,7 @@ import numpy as np
 
 from ccopf_agents.model.arrays import Ints
 
+HOUR_S = 3_600
 DAY_S = 86_400
 
 Zone = datetime.tzinfo
@@ -75,24 +76,31 @@ def split_zone(text: str) -> tuple[str, Zone | None]:
     return re.sub(r",? ?[(\[]?\0[\0/]*[)\]]?", "", _LABEL.sub("\0", text)).strip(), zone
 
 
+def zone_that_holds(in_row: Zone | None, in_header: Zone | None, given: Zone | None) -> Zone | None:
+    """An offset in a row, or UTC in the header, stands. `time_zone` overrules any other label."""
+    if in_row:
+        return in_row if isinstance(in_row, datetime.timezone) else given or in_row
+    # A header's label may be loose, as EST for New York's clock, but UTC never is.
+    return in_header if str(in_header).startswith("UTC") else given or in_header
+
+
 def writes_month_first(zone: Zone | None) -> bool:
     """Whether it is a zone of the United States."""
     return str(zone) in _US_PLACES or str(zone).lower() in _US_HOURS_FROM_UTC
 
 
-def offsets_of_clocks_s(local_s: Ints, zones: Sequence[Zone]) -> Ints:
-    """Each clock reading's UTC offset. Of a reading that occurs twice, summer time comes first."""
+def instants_s(local_s: Ints, zones: Sequence[Zone | None]) -> Ints:
+    """Each clock reading in UTC. Of a time that occurs twice, summer time comes first."""
     readings = local_s.tolist()
-    counts, seen = Counter(readings), set()
-    offsets_s = np.zeros_like(local_s)
-    for row in range(len(readings))[:: 1 if readings[0] <= readings[-1] else -1]:
-        reading = readings[row]
-        again = reading in seen
-        seen.add(reading)
+    forwards = readings[0] <= readings[-1]
+    counts, seen, utc_s = Counter(readings), set(), local_s.copy()
+    for row, reading in sorted(enumerate(readings), reverse=not forwards):
         # The hour that ends as the clocks go back may be stamped with the time that they leave.
-        moment = _moment(reading - (counts[reading] > 1 and not again))
-        offsets_s[row] = _offset_s(moment.replace(tzinfo=zones[row], fold=again))
-    return offsets_s
+        just_before = counts[reading] > 1 and reading not in seen
+        moment = _moment(reading - 1 if just_before else reading)
+        utc_s[row] -= _offset_s(moment.replace(tzinfo=zones[row], fold=reading in seen))
+        seen.add(reading)
+    return utc_s
 
 
 def offsets_at_s(utc_s: Ints, zone: Zone) -> Ints:

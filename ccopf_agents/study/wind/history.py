@@ -1,7 +1,7 @@
 """A history of wind forecasts and actual output, turned into errors per unit of capacity."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -67,27 +67,28 @@ def read_history(
     if len(capacity_mw) > MAX_FARMS:
         raise InputError(f"{forecast.table.source} has more than the limit of {MAX_FARMS} farms.")
 
-    rows = all_rows(forecast, gaps=True)
-    planned = _per_unit(forecast, forecasts, "forecast", capacity_mw)[rows]
+    forecast = forecast.at_step_of([column for _, column in forecasts.values()])
+    actual = actual.at_step_of([column for _, column in actuals.values()])
+    periods = actual if actual.steps.min() > forecast.steps.max() else forecast
+    rows = all_rows(periods, gaps=True)
+    planned = _per_unit(forecast, forecasts, "forecast", capacity_mw)
     produced = _per_unit(actual, actuals, "actual", capacity_mw)
-    errors = _mean_per_period(actual, produced, forecast, rows) - planned
+    _check_alike(forecast, actual)
+    planned = _mean_per_period(forecast, planned, periods, rows)
+    errors = _mean_per_period(actual, produced, periods, rows) - planned
     whole = ~np.isnan(errors).any(axis=1)
     if not whole.any():
         raise InputError(
             f"{forecast.table.source} and {actual.table.source} have no period in common with "
             "every farm's forecast and actual output. Check their dates."
         )
-    notes = []
-    if (size := forecast.steps.min() // actual.steps.min()) > 1:
-        notes.append(f"Each actual is the mean of {size} rows.")
-    for timeline, columns in ((forecast, forecasts), (actual, actuals)):
-        units = {unit_of(timeline.table.header[column]) for _, column in columns.values()}
-        notes += [f"Values in {unit} are converted to MW." for unit in sorted(units - {"MW"})]
+    notes = list(_notes_on(forecast, forecasts, "forecast", periods))
+    notes += _notes_on(actual, actuals, "actual", periods)
     if not forecast.table.times:
         notes.append("The history has no time column; every 24 rows are taken for a day.")
     if not whole.all():
         notes.append(f"{(~whole).sum():,} periods are left out, as a value is missing.")
-    days = np.arange(len(rows)) // 24 if forecast.days is None else forecast.days[rows]
+    days = np.arange(len(rows)) // 24 if periods.days is None else periods.days[rows]
     capacities_mw = np.array(list(capacity_mw.values()))
     return History(
         farms=tuple(capacity_mw),
@@ -164,34 +165,49 @@ def _per_unit(
     return np.column_stack(values)
 
 
-def _mean_per_period(actual: Timeline, values: Floats, forecast: Timeline, rows: Ints) -> Floats:
-    """`values` averaged over each of the forecast's `rows`; NaN where a part is missing."""
+def _check_alike(forecast: Timeline, actual: Timeline) -> None:
     sources = f"{forecast.table.source} and {actual.table.source}"
-    if actual.days is None and actual.steps_s is None and len(values) != len(rows):
+    if actual.days is None and actual.steps_s is None and len(actual.ticks) != len(forecast.ticks):
         raise InputError(
             f"{sources} have no dates and differ in length, so their rows cannot be paired. "
             "Add timestamps."
         )
-    finest = int(np.gcd.reduce(actual.steps))
+    finer, longer = sorted((forecast.steps, actual.steps), key=np.min)
     if (
         (actual.days is None) != (forecast.days is None)
         or (actual.steps_s is None) != (forecast.steps_s is None)
         or actual.ticks_per_day != forecast.ticks_per_day
-        or (forecast.steps % finest).all()
+        or (longer % np.gcd.reduce(finer)).all()
     ):
         raise InputError(
             f"{sources} tell the time differently, so their rows cannot be paired. Write "
-            "times alike in both, with a whole number of actuals in each forecast's period."
+            "times alike in both, with a whole number of the finer rows in each longer one."
         )
     if (actual.utc_offsets_s is None) != (forecast.utc_offsets_s is None):
         raise InputError(f"Only one of {sources} has a time zone. Give the other's: --time-zone.")
-    # An actual counts for the forecast's period that it lies wholly within.
-    parts = all_rows(actual, gaps=True)
-    starts, lengths = forecast.ticks[rows], forecast.steps[rows]
-    period = np.searchsorted(starts, actual.ticks[parts], side="right") - 1
-    within = (period >= 0) & ((actual.ticks + actual.steps)[parts] <= (starts + lengths)[period])
+
+
+def _mean_per_period(timeline: Timeline, values: Floats, periods: Timeline, rows: Ints) -> Floats:
+    """A `timeline`'s `values` averaged over the `rows` of `periods`; NaN if a part is missing."""
+    parts = all_rows(timeline, gaps=True)
+    starts, lengths = periods.ticks[rows], periods.steps[rows]
+    period = np.searchsorted(starts, timeline.ticks[parts], side="right") - 1
+    # A row counts for the period that it lies wholly within.
+    ends = (timeline.ticks + timeline.steps)[parts]
+    within = (period >= 0) & (ends <= (starts + lengths)[period])
     parts, period = parts[within], period[within]
     means = np.zeros((len(rows), values.shape[1]))
-    np.add.at(means, period, values[parts] * (actual.steps[parts] / lengths[period])[:, None])
-    means[np.bincount(period, actual.steps[parts], len(rows)) < lengths] = np.nan
+    np.add.at(means, period, values[parts] * (timeline.steps[parts] / lengths[period])[:, None])
+    means[np.bincount(period, timeline.steps[parts], len(rows)) < lengths] = np.nan
     return means
+
+
+def _notes_on(
+    timeline: Timeline, columns: Mapping[str, tuple[str, int]], role: str, periods: Timeline
+) -> Iterator[str]:
+    yield from timeline.notes
+    if (size := periods.steps.min() // timeline.steps.min()) > 1:
+        yield f"Each {role} is the mean of {size} rows."
+    units = {unit_of(timeline.table.header[column]) for _, column in columns.values()}
+    for unit in sorted(units - {"MW"}):
+        yield f"Values in {unit} are converted to MW."
