@@ -13,7 +13,7 @@ from hashlib import shake_128
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.solvers.pairs import Pairs, longest_steps
+from ccopf_agents.solvers.pairs import Pairs, StepRule, longest_steps
 from ccopf_agents.solvers.pool import Aim, Measured, Shares
 from ccopf_agents.solvers.share import Share
 
@@ -79,6 +79,8 @@ class Coordinator:
         price = (penalty * reach).max() / TYPICAL_MW if from_above else self._price
         product = price * TYPICAL_MW * np.where(is_new, cold_weight, 1.0)
         y = np.where(share.is_equality, 0.0, np.minimum(product / reach, penalty / 2))
+        if not from_above:  # Supply must be bought, so its price is not near 0.
+            y[share.is_balance & ~share.is_equality] = price
         room = np.concatenate([y - floor, penalty - y])
         cold = Pairs(np.tile(product, 2) / room, room)
 
@@ -123,6 +125,8 @@ class Coordinator:
         by_pair = (pairs.slack / pairs.multiplier).reshape(2, -1)
         self._diagonal = by_pair.sum(axis=0) + _DUAL_SHIFT / self._price
         told = {"verdict": float(self._judge(error)), "error": error, "gap": self._rough_gap}
+        self._rule = StepRule.at(error)
+        """These pairs are few, and y moves with them, so they get no leeway."""
         told["widen"] = float(self._is_too_narrow(np.array(probed)))
         return Measured({kind: np.array(value) for kind, value in told.items()}, self._diagonal)
 
@@ -132,24 +136,22 @@ class Coordinator:
     def correct(self, totals: Shares, dy: Floats) -> Aim:
         """The system is for the change of the predicted `dy`, so it also mends that one's error."""
         pairs, predicted = self._pairs, self._direction(dy)
-        primal, dual = longest_steps(totals["refused_steps"] | pairs.refused_steps(predicted))
-        terms = totals["gap_terms"] + pairs.gap_terms(predicted)
-        predicted_gap = self._gap + terms @ (primal, dual, primal * dual)
-        aim = np.clip(predicted_gap / self._gap, 0, 1) ** 3 * self._gap
+        steps = longest_steps(totals["refused_steps"] | pairs.refused_steps(predicted, self._rule))
+        aim = (1 - steps.mean()) ** 3 * self._gap
         # A gap far below the target would only spoil the conditioning while residuals catch up.
         centring = max(aim, _TARGET / 10 * self._size) / self._pair_count
-        # After a short predictor its second-order term is mostly noise.
-        trust = min(1.0, 10 * min(primal, dual))
-        rhs = self._aim_at(centring - pairs.products - trust * predicted.products)
+        rhs = self._aim_at(centring - pairs.products - pairs.second_order(predicted))
         return Aim(
-            {"weights": np.array([centring, trust])},
-            np.array([1.0, centring / self._rough_gap, trust]),
+            {"weights": np.array([centring])},
+            np.array([1.0, centring / self._rough_gap]),
             rhs - self._diagonal * dy,
         )
 
     def advance(self, totals: Shares, dy: Floats) -> Shares:
         direction = self._direction(dy)
-        steps = longest_steps(totals["refused_steps"] | self._pairs.refused_steps(direction))
+        steps = longest_steps(
+            totals["refused_steps"] | self._pairs.refused_steps(direction, self._rule)
+        )
         self._pairs = self._pairs.moved(direction, *steps)
         self._y = self._y + steps[1] * dy
         if steps[0]:

@@ -1,16 +1,39 @@
 """Slacks with their multipliers, and step lengths that keep both positive."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ccopf_agents.model.arrays import Bools, Floats
 
-_TO_BOUNDARY = 0.995
 LADDER: Floats = np.concatenate(
-    [np.geomspace(1e-8, 1e-2, 12, endpoint=False), 1 / (1 + np.exp(-np.linspace(-4, 6, 51))), [1]]
+    [np.geomspace(1e-8, 1e-2, 12, endpoint=False), 1 / (1 + np.exp(-np.linspace(-4, 9, 66))), [1]]
 )
 """The step lengths on offer. A sum cannot give a minimum, but it can say which are refused."""
+_LEEWAY = 0.003
+"""As a part of the gap."""
+_STRICT_ERROR = 1e-4
+_LEEWAY_LEFT = 1 - 0.9 * LADDER
+"""A long step leaves a small gap, and so has less of it to spend."""
+_LONGEST_FALL = 2.0
+_LEAST_PRODUCT = 0.1
+"""Of a pair that was put back, as a part of what the step aimed at."""
+
+
+class StepRule(NamedTuple):
+    """How far a step may go. Among thousands of pairs, a few would otherwise hold up all."""
+
+    reach: float
+    """The part of the way to 0 that a slack or a multiplier may fall."""
+    leeway: float
+    """Some may fall further and be put back, if the cost of doing so adds up to less than this."""
+
+    @classmethod
+    def at(cls, error: float, gap: float = 0.0) -> "StepRule":
+        """Near the optimum steps are long anyway. They get no leeway, and go nearer the bounds."""
+        reach = 1 - min(max(10 * error, 1e-4), 5e-3)
+        return cls(reach, _LEEWAY * gap if error > _STRICT_ERROR else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +58,47 @@ class Pairs:
             (1 - weight) * self.multiplier + weight * other.multiplier,
         )
 
-    def refused_steps(self, direction: "Pairs") -> Bools:
-        """Primal and dual × ladder: the steps that go too near the boundary."""
-        fastest_falls = [
-            (-direction.slack / self.slack).max(initial=0.0),
-            (-direction.multiplier / self.multiplier).max(initial=0.0),
-        ]
-        return np.outer(fastest_falls, LADDER) > _TO_BOUNDARY
-
-    def gap_terms(self, direction: "Pairs") -> Floats:
-        """The change in the sum of products per primal step, per dual step, and per both."""
-        return np.array(
-            [
-                direction.slack @ self.multiplier,
-                self.slack @ direction.multiplier,
-                direction.slack @ direction.multiplier,
-            ]
+    def second_order(self, direction: "Pairs") -> Floats:
+        """What Newton's method misses of the products. A fall far past 0 will never be taken."""
+        slack = np.maximum(direction.slack, -_LONGEST_FALL * self.slack)
+        return np.asarray(
+            slack * np.maximum(direction.multiplier, -_LONGEST_FALL * self.multiplier)
         )
+
+    def refused_steps(self, direction: "Pairs", rule: StepRule) -> Bools:
+        """Primal and dual × ladder: the steps that break the rule."""
+        slack, multiplier = (self.slack, direction.slack), (self.multiplier, direction.multiplier)
+        return np.array([_refused(*slack, *multiplier, rule), _refused(*multiplier, *slack, rule)])
+
+    def put_back(self, before: "Pairs", reach: float, aimed_product: float) -> None:
+        """Lift the pairs that have fallen too far. The next step mends the rows that this breaks."""
+        kept = np.array([self.slack / before.slack, self.multiplier / before.multiplier])
+        fallen = np.flatnonzero(kept.min(axis=0) < 1 - reach)
+        kept, was = kept[:, fallen], Pairs(before.slack[fallen], before.multiplier[fallen])
+        least = np.minimum(_LEAST_PRODUCT * aimed_product / was.products, 1.0)
+        larger = np.maximum(kept.max(axis=0), np.sqrt(least))
+        smaller = np.maximum(kept.min(axis=0), least / larger)
+        slack, multiplier = np.where(kept[0] > kept[1], [larger, smaller], [smaller, larger])
+        self.slack[fallen], self.multiplier[fallen] = slack * was.slack, multiplier * was.multiplier
+
+
+def _refused(
+    values: Floats, changes: Floats, partners: Floats, partner_changes: Floats, rule: StepRule
+) -> Bools:
+    """A value that is put back costs its lift times its partner, at that one's largest."""
+    change_rates = changes / values
+    if not rule.leeway:
+        return np.asarray(-change_rates.min(initial=0.0) * LADDER > rule.reach)
+    fast = np.flatnonzero(change_rates < -rule.reach)
+    falls = -change_rates[fast]
+    weights = values[fast] * (partners[fast] + np.maximum(partner_changes[fast], 0.0))
+    first_too_long = np.searchsorted(LADDER, rule.reach / falls)
+
+    def added_up(terms: Floats) -> Floats:
+        return np.cumsum(np.bincount(first_too_long, terms, len(LADDER)))
+
+    cost = LADDER * added_up(weights * falls) - rule.reach * added_up(weights)
+    return np.asarray(cost > rule.leeway * _LEEWAY_LEFT)
 
 
 def longest_steps(refused: Bools) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ccopf_agents.errors import SolverError
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.solvers.coordinator import TYPICAL_MW, Coordinator, Verdict, probes
-from ccopf_agents.solvers.pairs import Pairs
+from ccopf_agents.solvers.pairs import Pairs, StepRule
 from ccopf_agents.solvers.pool import Addend, NewtonPool, Shapes
 from ccopf_agents.solvers.share import Revision, Share
 
@@ -137,7 +137,7 @@ class Path:
         self.y: Floats = answer["multipliers"]
         bounds = np.concatenate([-share.lower, share.upper])
         slack = np.maximum(bounds - self._sides(self.start), 1.0)
-        multiplier = answer["price"] * np.minimum(1.0, TYPICAL_MW / slack)
+        multiplier = answer["price"] * np.minimum(0.5, 2 * TYPICAL_MW / slack)
         pairs = cold = Pairs(slack, multiplier * self._jitter(len(slack)))
         if cold_weight < 1:
             appended = (0, 0), (0, (len(bounds) - len(self._bounds)) // 2)
@@ -189,6 +189,7 @@ class Path:
         shapes: Shapes = {"verdict": (), "error": (), "gap": (), "widen": ()}
         answer = self._system.measure(shares, self._coordinator.measure, shapes)
         self.errors[self.steps :], self._gap = [float(answer["error"])], answer["gap"]
+        self._rule = StepRule.at(self.errors[-1], float(self._gap))
         if answer["widen"]:
             share.widen()
         return int(answer["verdict"])
@@ -196,31 +197,31 @@ class Path:
     def _step(self) -> None:
         share, pairs, system, root = self._share, self._pairs, self._system, self._coordinator
         dy = system.solve("predict", self._predictor[None], {}, root.predict, {})["direction"]
-        dx, predicted = self._direction(self._uncoupled, dy, -pairs.products)
+        products = pairs.products
+        dx, predicted = self._direction(self._uncoupled, dy, -products)
 
-        aim = self._jitter(len(pairs.slack))
+        aim, second_order = self._jitter(len(pairs.slack)), pairs.second_order(predicted)
         centring = share.solve(-self._sides_transposed(aim / self._softened))
-        corrector = share.solve(self._sides_transposed(predicted.products / self._softened))
-        sides = np.array([share.coupling(part) for part in (dx, self._gap * centring, corrector)])
-        sides[0] += self._rows
-        shares = {
-            "refused_steps": pairs.refused_steps(predicted),
-            "gap_terms": self._weight * pairs.gap_terms(predicted),
-        }
+        dx += share.solve(self._sides_transposed(second_order / self._softened))
+        sides = np.array([self._rows + share.coupling(dx), self._gap * share.coupling(centring)])
+        shares = {"refused_steps": pairs.refused_steps(predicted, self._rule)}
         correct = partial(root.correct, dy=dy)
-        answer = system.solve("correct", sides, shares, correct, {"weights": (2,)})
+        answer = system.solve("correct", sides, shares, correct, {"weights": (1,)})
 
-        (target, trust), dy = answer["weights"], dy + answer["direction"]
+        (target,), dy = answer["weights"], dy + answer["direction"]
         dx, direction = self._direction(
-            dx + target * centring + trust * corrector,
-            answer["direction"],
-            target * aim - pairs.products - trust * predicted.products,
+            dx + target * centring, answer["direction"], target * aim - products - second_order
         )
-        shares = {"refused_steps": pairs.refused_steps(direction)}
+        shares = {"refused_steps": pairs.refused_steps(direction, self._rule)}
         advance = partial(root.advance, dy=dy)
         primal, dual = self._pool.combine("advance", shares, advance, {"steps": (2,)})["steps"]
         self.x, self.y = self.x + primal * dx, self.y + dual * dy
         self._pairs = pairs.moved(direction, primal, dual)
+        if self._rule.leeway and len(products):
+            step = min(primal, dual)
+            self._pairs.put_back(
+                pairs, self._rule.reach, (1 - step) * products.mean() + step * target
+            )
         self.steps += 1
 
     def _direction(
