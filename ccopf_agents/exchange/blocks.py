@@ -30,11 +30,13 @@ class Layout:
         return {kind: np.concatenate([b[kind].ravel() for b in blocks]) for kind in self._dtypes}
 
     def split(self, flat: Arrays, origins: Sequence[str]) -> dict[str, Arrays]:
-        pieces = {k: np.split(flat[k], np.cumsum(self.sizes(k, origins))) for k in self._dtypes}
-        return {
-            origin: {k: pieces[k][n].reshape(self._shapes[origin][k]) for k in self._dtypes}
-            for n, origin in enumerate(origins)
-        }
+        blocks: dict[str, dict[str, np.ndarray]] = {origin: {} for origin in origins}
+        for kind in self._dtypes:
+            end = 0
+            for origin, size in zip(origins, self.sizes(kind, origins), strict=True):
+                start, end = end, end + size
+                blocks[origin][kind] = flat[kind][start:end].reshape(self._shapes[origin][kind])
+        return dict(blocks)
 
 
 def keyed_by_member(blocks: Mapping[str, Arrays]) -> Arrays:

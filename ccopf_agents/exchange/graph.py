@@ -16,6 +16,10 @@ class Tree:
     def children(self, name: str) -> list[str]:
         return [child for child, parent in self.parent.items() if parent == name]
 
+    def branch(self, name: str) -> list[str]:
+        """`name` and all below it. Each one's own branch follows it, as one stretch."""
+        return [name, *(below for child in self.children(name) for below in self.branch(child))]
+
     @property
     def height(self) -> int:
         return max(self.depth.values())

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ccopf_agents.exchange.channel import Arrays, Spec, specs_of
+from ccopf_agents.exchange.channel import Arrays, Spec
 from ccopf_agents.exchange.fixed_point import Words, add_to, decode, encode, subtract_from
 from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.masked_tree import MaskedTree
@@ -42,7 +42,7 @@ class SecureSum:
         """
         if not shares:
             return {}
-        summed = self._masked.gather(phase, {k: self._encode(a) for k, a in shares.items()})
+        summed = self._masked.gather(phase, self._encoded(shares))
         totals = {kind: _decode(words, shares[kind]) for kind, words in summed.items()}
         if totals:
             self.keep(phase, _storable(totals))
@@ -50,7 +50,13 @@ class SecureSum:
 
     def tell(self, phase: str, at_root: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> Arrays:
         """The root's floats, for everyone."""
-        return self._spread(phase, at_root, {kind: Spec(shape) for kind, shape in shapes.items()})
+        channel, round_number, told = self.peers.channel, self.peers.next_round(phase), at_root
+        if self._parent is not None:
+            expected = {kind: Spec(shape) for kind, shape in shapes.items()}
+            told = channel.receive(self._parent, phase, round_number, expected)
+        if self._children:
+            channel.send(self._children, phase, round_number, told)
+        return told
 
     def keep(self, phase: str, arrays: Arrays) -> None:
         """For the audit: what this ISO has just opened."""
@@ -64,35 +70,51 @@ class SecureSum:
 
         return self.combine(phase, shares, publish, {k: a.shape for k, a in shares.items()})
 
-    def addressed(self, phase: str, kind: str, share: Floats, own_rows: slice) -> Floats:
-        """The total of `own_rows` of `share`, which no one else can read, not even the root.
+    def addressed(self, phase: str, kind: str, share: Floats, rows: Mapping[str, slice]) -> Floats:
+        """The total of the own `rows` of `share`, which no one else can read, not even the root.
 
-        Each row must be the own row of one ISO, which adds a pad that it alone can take off.
+        Each ISO adds a pad to its own rows, which it alone can take off. On the way down, a branch
+        of the tree gets only the rows of its members.
         """
-        words = self._encode(share)
-        own = slice(own_rows.start * share.shape[1], own_rows.stop * share.shape[1])
-        pad = self._private.take(2, own.stop - own.start)
-        add_to(words[:, own], pad)
+        channel, me, tree = self.peers.channel, self.peers.name, self.tree
+        counts = {name: share[own].size for name, own in rows.items()}
+
+        def stretch(top: str, names: list[str]) -> slice:
+            """Where `names` stand among the numbers for the branch of `top`."""
+            before = tree.branch(top)[: tree.branch(top).index(names[0])]
+            start = sum(counts[name] for name in before)
+            return slice(start, start + sum(counts[name] for name in names))
+
+        in_order = [share[rows[name]] for name in tree.branch(tree.root)]
+        words = encode(np.concatenate(in_order, axis=None), len(rows))
+        pad = self._private.take(2, counts[me])
+        add_to(words[:, stretch(tree.root, [me])], pad)
         padded = self._masked.gather(phase, {kind: words})
-        opened = self._spread(phase, padded, specs_of({kind: words}))[kind][:, own].copy()
+
+        round_number = self.peers.next_round(phase)
+        if self._parent is not None:
+            expected = Spec((2, stretch(me, tree.branch(me)).stop), "uint64")
+            padded = dict(channel.receive(self._parent, phase, round_number, {kind: expected}))
+        for child in self._children:
+            theirs = padded[kind][:, stretch(me, tree.branch(child))]
+            channel.send([child], phase, round_number, {kind: theirs})
+        opened = padded[kind][:, : counts[me]].copy()
         subtract_from(opened, pad)
-        total = decode(opened).reshape(share[own_rows].shape)
+        total = decode(opened).reshape(share[rows[me]].shape)
         self.keep(phase, {kind: total})
         return total
 
-    def _encode(self, array: np.ndarray) -> Words:
-        if array.dtype == bool:
-            return np.asarray(self._private.take(2, array.size) * array.ravel())
-        return encode(array.ravel(), len(self.peers.members))
-
-    def _spread(self, phase: str, at_root: Arrays, expected: Mapping[str, Spec]) -> Arrays:
-        channel, round_number = self.peers.channel, self.peers.next_round(phase)
-        arrays = at_root
-        if self._parent is not None:
-            arrays = channel.receive(self._parent, phase, round_number, expected)
-        if self._children:
-            channel.send(self._children, phase, round_number, arrays)
-        return arrays
+    def _encoded(self, shares: Arrays) -> dict[str, Words]:
+        """All numbers at once, since most shares are so short that only the calls take time."""
+        numbers = [np.zeros(0), *(array for array in shares.values() if array.dtype != bool)]
+        words = encode(np.concatenate(numbers, axis=None), len(self.peers.members))
+        parts = {}
+        for kind, array in shares.items():
+            if array.dtype == bool:
+                parts[kind] = self._private.take(2, array.size) * array.ravel()
+            else:
+                parts[kind], words = words[:, : array.size], words[:, array.size :]
+        return parts
 
 
 def _decode(words: Words, like: np.ndarray) -> np.ndarray:

@@ -67,6 +67,7 @@ class Formulation:
             for key, b in self.blocks.items()
             if b.standby
         }
+        self.has_standby = bool(self._admitted)
         self._stack_blocks()
         self.zones: Floats = np.ones((1, len(buses)))
         """Zone × bus. Each has a supply row, and the first takes up the wind error."""
@@ -88,6 +89,7 @@ class Formulation:
             fixed_mw = fixed_mw + block.injects @ fixed + np.reshape(block.constant_mw, (-1, 1))
             fixed_mvar = fixed_mvar + block.injects @ (block.mvar_per_mw * fixed)
         self.demand_mw: Floats = buses.shunt_mw.sum() - fixed_mw.sum(axis=0)
+        self._firm_wind_mw = firm_wind_mw(federation)
         self.fixed_rhs: Floats = (
             network.constant[:, None]
             + farm_rhs @ wind.forecast
@@ -179,7 +181,7 @@ class Formulation:
         )
 
     def _supply(self) -> list[Balance]:
-        is_exact, wind_mw = self.federation.balancing == "shared", firm_wind_mw(self.federation)
+        is_exact, wind_mw = self.federation.balancing == "shared", self._firm_wind_mw
         return [Balance(-self._net_mw, -self.demand_mw, wind_mw, is_exact, supply_shortfall)]
 
     def _stack_blocks(self) -> None:

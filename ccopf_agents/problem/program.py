@@ -160,7 +160,8 @@ class Program:
         limit_rows, known = self.limit_rows, len(x) - len(self._devices_part(x))
         added = rows_to_add(excess, self._width, limit_rows.in_force, self._most_new_limits)
         flags = {"violated": np.array(added.any())}
-        flags["variables_added"] = np.array(self.formulation.admit(self.bus_prices(y)))
+        own = self.formulation
+        flags["variables_added"] = np.array(own.has_standby and own.admit(self.bus_prices(y)))
 
         anywhere = self._grid.total("violations", flags)
         if not any(anywhere.values()):

@@ -30,7 +30,7 @@ from ccopf_agents.formats.region_file import read_region
 from ccopf_agents.formats.region_schema import RegionEntry
 from ccopf_agents.processes.agent import Agent
 from ccopf_agents.processes.events import Died, Ended, Event, Started
-from ccopf_agents.processes.resources import allow_open_files, keep_freed_memory
+from ccopf_agents.processes.resources import allow_open_files, keep_freed_memory, take_long_turns
 from ccopf_agents.processes.supervisor_handle import Orders
 from ccopf_agents.protocols.run import preload
 from ccopf_agents.run_folder import layout
@@ -45,6 +45,7 @@ def main() -> None:
     commands = os.fdopen(os.dup(0), "rb", buffering=0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     keep_freed_memory()
+    take_long_turns()
     _warm_up()
     with suppress(EOFError):  # The launcher went before it gave orders.
         orders: Orders = pickle.load(commands)

@@ -9,7 +9,7 @@ from ccopf_agents.errors import FederationError, PeerError
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.exchange.pairwise import SEAL_BYTES, PairwiseKeys, StaticKeys
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.exchange.relay import relay
+from ccopf_agents.exchange.relay import relay_on_tree
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Region
@@ -51,7 +51,7 @@ def open_run(
         peer: _describe_ties(region, ties, peer, own_buses, peers) for peer in peers.members
     }
     keys = PairwiseKeys(peers.name, peers.members, peers.channel.run_id, static_keys)
-    outlines = relay(
+    outlines = relay_on_tree(
         peers,
         "outline",
         {
@@ -76,7 +76,7 @@ def open_run(
         slot_of_bus |= {int(tie[far_end]): first_slot + int(tie[-1]) for tie in theirs}
     far_slots = np.array([slot_of_bus[bus] for bus in region.far_buses], dtype=np.int64)
     shapes = {m: {"far_slots": (int(o["boundary_counts"][1]),)} for m, o in outlines.items()}
-    everyone = relay(peers, "slots", {"far_slots": far_slots}, shapes)
+    everyone = relay_on_tree(peers, "slots", {"far_slots": far_slots}, shapes)
     check_counts(everyone, below=first_slots[-1])
     return keys, Boundary(own_buses, first_slots, {m: a["far_slots"] for m, a in everyone.items()})
 
@@ -155,7 +155,9 @@ def _swap_ties(
     partners = [peer for peer in peers.members if len(described[peer])]
     sealed = b"".join(keys.seal(peer, "ties", described[peer].tobytes()) for peer in partners)
     shapes = {m: {"sealed_ties": (int(sealed_sizes(m).sum()),)} for m in peers.members}
-    everyone = relay(peers, "ties", {"sealed_ties": np.frombuffer(sealed, np.uint8)}, shapes)
+    everyone = relay_on_tree(
+        peers, "ties", {"sealed_ties": np.frombuffer(sealed, np.uint8)}, shapes
+    )
     theirs = {}
     for peer in partners:
         for_me = np.split(everyone[peer]["sealed_ties"], np.cumsum(sealed_sizes(peer)))[peers.index]

@@ -71,7 +71,7 @@ class Pairs:
         return np.array([_refused(*slack, *multiplier, rule), _refused(*multiplier, *slack, rule)])
 
     def put_back(self, before: "Pairs", reach: float, aimed_product: float) -> None:
-        """Lift the pairs that have fallen too far. The next step mends the rows that this breaks."""
+        """Lift the pairs that have fallen too far. The next step mends the rows this breaks."""
         kept = np.array([self.slack / before.slack, self.multiplier / before.multiplier])
         fallen = np.flatnonzero(kept.min(axis=0) < 1 - reach)
         kept, was = kept[:, fallen], Pairs(before.slack[fallen], before.multiplier[fallen])

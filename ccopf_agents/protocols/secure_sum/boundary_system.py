@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.exchange.relay import relay
+from ccopf_agents.exchange.relay import relay_on_tree
 from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.model.network import Network, factor_network
@@ -34,13 +34,13 @@ class BoundarySystem:
             member: {"equivalent": (int(first[n + 1] - first[n]), len(far[member]))}
             for n, member in enumerate(peers.members)
         }
-        equivalents = relay(peers, "equivalents", {"equivalent": equivalent}, shapes)
+        equivalents = relay_on_tree(peers, "equivalents", {"equivalent": equivalent}, shapes)
         identity = sparse.eye_array(first[-1], format="csr")
         coupled = [sparse.csr_array(equivalents[m]["equivalent"]) @ identity[far[m]] for m in far]
         self._system = system = factor_network(identity - sparse.vstack(coupled))
-        self._own_slots = slice(int(first[peers.index]), int(first[peers.index + 1]))
+        self._slots = {m: slice(first[n], first[n + 1]) for n, m in enumerate(peers.members)}
         self._own_far = identity[far[peers.name]]
-        own_columns = identity[:, self._own_slots].toarray()
+        own_columns = identity[:, self._slots[peers.name]].toarray()
 
         self._response: Floats = system.solve(own_columns)[np.concatenate(list(far.values()))]
         """Every member's far states × this region's boundary states, with its own far ones at 0."""
@@ -54,7 +54,7 @@ class BoundarySystem:
     def states(self, phase: str, rhs: Floats) -> Floats:
         """This region's own and far states when every region applies its `rhs`. All call this."""
         share = self._response @ self._factors.solve(rhs)[self._edge]
-        far = self._sums.addressed(phase, "far_states", share, self._rows[self._name])
+        far = self._sums.addressed(phase, "far_states", share, self._rows)
         return np.vstack([self._factors.solve(rhs - self._to_far @ far), far])
 
     def sensitivity(self, phase: str, by_state: Floats) -> Floats:
@@ -63,7 +63,7 @@ class BoundarySystem:
         by_far = far - self._to_far.T @ self._factors.solve(own, trans="T")
         share = self._system.solve(self._own_far.T @ by_far, trans="T")
         own = own.copy()
-        own[self._edge] += self._sums.addressed(phase, "boundary_charges", share, self._own_slots)
+        own[self._edge] += self._sums.addressed(phase, "boundary_charges", share, self._slots)
         return np.asarray(self._factors.solve(own, trans="T"))
 
     def publish(self, new_rows: sparse.csr_array, periods: Bools) -> Published:
@@ -71,7 +71,7 @@ class BoundarySystem:
         peers = self._peers
         direct = self._factors.solve(new_rows[:, : self._own].T.toarray(), trans="T").T
         by_far = new_rows[:, self._own :].toarray() - direct @ self._to_far
-        counts = relay(peers, "row_counts", {"row_count": np.array([len(direct)])})
+        counts = relay_on_tree(peers, "row_counts", {"row_count": np.array([len(direct)])})
         check_counts(counts)
         known, shapes = len(self._owners), {}
         for member, announced in counts.items():
@@ -82,7 +82,7 @@ class BoundarySystem:
                 "limit_periods": (self._owners.count(member), periods.shape[1]),
             }
         own = {"limit_rows": by_far, "limit_periods": periods.astype(np.uint8)}
-        rows = relay(peers, "rows", own, shapes)
+        rows = relay_on_tree(peers, "rows", own, shapes)
 
         owners = np.array(self._owners, dtype=str)
         by_equation = np.vstack([self._sensitivity(m, rows[m]["limit_rows"]) for m in rows])
