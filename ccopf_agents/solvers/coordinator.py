@@ -125,7 +125,7 @@ class Coordinator:
         by_pair = (pairs.slack / pairs.multiplier).reshape(2, -1)
         self._diagonal = by_pair.sum(axis=0) + _DUAL_SHIFT / self._price
         told = {"verdict": float(self._judge(error)), "error": error, "gap": self._rough_gap}
-        self._rule = StepRule.at(error)
+        self._rule = StepRule.strict(error)
         """These pairs are few, and y moves with them, so they get no leeway."""
         told["widen"] = float(self._is_too_narrow(np.array(probed)))
         return Measured({kind: np.array(value) for kind, value in told.items()}, self._diagonal)

@@ -11,11 +11,13 @@ LADDER: Floats = np.concatenate(
     [np.geomspace(1e-8, 1e-2, 12, endpoint=False), 1 / (1 + np.exp(-np.linspace(-4, 9, 66))), [1]]
 )
 """The step lengths on offer. A sum cannot give a minimum, but it can say which are refused."""
-_LEEWAY = 0.003
+_LEEWAY = 0.01
 """As a part of the gap."""
 _STRICT_ERROR = 1e-4
 _LEEWAY_LEFT = 1 - 0.9 * LADDER
 """A long step leaves a small gap, and so has less of it to spend."""
+_LEAST_PRICE = 0.3
+"""Under linear costs a marginal unit's multipliers are near 0, yet its bounds must not give way."""
 _LONGEST_FALL = 2.0
 _LEAST_PRODUCT = 0.1
 """Of a pair that was put back, as a part of what the step aimed at."""
@@ -26,14 +28,20 @@ class StepRule(NamedTuple):
 
     reach: float
     """The part of the way to 0 that a slack or a multiplier may fall."""
-    leeway: float
+    leeway: float = 0.0
     """Some may fall further and be put back, if the cost of doing so adds up to less than this."""
+    price: float = 0.0
+    """A typical multiplier."""
 
     @classmethod
-    def at(cls, error: float, gap: float = 0.0) -> "StepRule":
-        """Near the optimum steps are long anyway. They get no leeway, and go nearer the bounds."""
-        reach = 1 - min(max(10 * error, 1e-4), 5e-3)
-        return cls(reach, _LEEWAY * gap if error > _STRICT_ERROR else 0.0)
+    def strict(cls, error: float) -> "StepRule":
+        """Near the optimum a step may go nearer the bounds, or the gap could not shrink faster."""
+        return cls(1 - min(max(10 * error, 1e-4), 5e-3))
+
+    @classmethod
+    def lenient(cls, error: float, gap: float, price: float) -> "StepRule":
+        """Near the optimum steps are long anyway, and get no leeway."""
+        return cls(cls.strict(error).reach, _LEEWAY * gap * (error > _STRICT_ERROR), price)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +76,8 @@ class Pairs:
     def refused_steps(self, direction: "Pairs", rule: StepRule) -> Bools:
         """Primal and dual × ladder: the steps that break the rule."""
         slack, multiplier = (self.slack, direction.slack), (self.multiplier, direction.multiplier)
-        return np.array([_refused(*slack, *multiplier, rule), _refused(*multiplier, *slack, rule)])
+        primal = _refused(*slack, *multiplier, _LEAST_PRICE * rule.price, rule)
+        return np.array([primal, _refused(*multiplier, *slack, 0.0, rule)])
 
     def put_back(self, before: "Pairs", reach: float, aimed_product: float) -> None:
         """Lift the pairs that have fallen too far. The next step mends the rows this breaks."""
@@ -83,15 +92,20 @@ class Pairs:
 
 
 def _refused(
-    values: Floats, changes: Floats, partners: Floats, partner_changes: Floats, rule: StepRule
+    values: Floats,
+    changes: Floats,
+    partners: Floats,
+    partner_changes: Floats,
+    least: float,
+    rule: StepRule,
 ) -> Bools:
-    """A value that is put back costs its lift times its partner, at that one's largest."""
+    """A value that is put back costs its lift times its partner, or times `least` if more."""
     change_rates = changes / values
     if not rule.leeway:
         return np.asarray(-change_rates.min(initial=0.0) * LADDER > rule.reach)
     fast = np.flatnonzero(change_rates < -rule.reach)
     falls = -change_rates[fast]
-    weights = values[fast] * (partners[fast] + np.maximum(partner_changes[fast], 0.0))
+    weights = values[fast] * (partners[fast] + partner_changes[fast].clip(0.0)).clip(least)
     first_too_long = np.searchsorted(LADDER, rule.reach / falls)
 
     def added_up(terms: Floats) -> Floats:

@@ -189,7 +189,7 @@ class Path:
         shapes: Shapes = {"verdict": (), "error": (), "gap": (), "widen": ()}
         answer = self._system.measure(shares, self._coordinator.measure, shapes)
         self.errors[self.steps :], self._gap = [float(answer["error"])], answer["gap"]
-        self._rule = StepRule.at(self.errors[-1], float(self._gap))
+        self._rule = StepRule.lenient(self.errors[-1], float(self._gap), self._price)
         if answer["widen"]:
             share.widen()
         return int(answer["verdict"])

@@ -139,7 +139,7 @@ def test_no_iso_receives_or_opens_more_than_noise_but_for_the_mixed_system(roles
             assert_uniform(noise + unpadded[name])
         opened = {kind for p in in_steps if p.direction == "kept" for kind in p.content}
         assert opened == {
-            root: {"seed", "half_schur", "half_sides", "gap_terms", "refused_steps"},
+            root: {"seed", "half_schur", "half_sides", "refused_steps"},
             mixer: {"seed", "half_schur", "half_sides"},
             solver: {"mixed_schur", "mixed_sides"},
         }.get(name, set())

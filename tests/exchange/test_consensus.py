@@ -7,7 +7,7 @@ from ccopf_agents.exchange.consensus import Consensus
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.exchange.relay import relay
+from ccopf_agents.exchange.relay import relay, relay_on_tree
 from ccopf_agents.exchange.schedule import TOLERANCE, Schedule
 from tests.support.random_study import random_graph
 
@@ -32,7 +32,7 @@ def test_the_schedule_is_exact_on_any_connected_graph(count, seed):
     assert schedule.error(schedule.finite) <= TOLERANCE
 
 
-@pytest.mark.parametrize("sharing", ["aac", "aac-fixed", "relay"])
+@pytest.mark.parametrize("sharing", ["aac", "aac-fixed", relay, relay_on_tree])
 @given(count=st.integers(1, 9), seed=st.integers(0, 10**6))
 @settings(max_examples=12)
 def test_everyone_gets_every_block(sharing, count, seed):
@@ -46,8 +46,8 @@ def test_everyone_gets_every_block(sharing, count, seed):
 
     def agent(channel):
         peers, own = Peers(channel, graph), blocks[channel.name]
-        if sharing == "relay":
-            return relay(peers, "test", own, shapes)
+        if callable(sharing):
+            return sharing(peers, "test", own, shapes)
         return Consensus(peers, fixed=sharing == "aac-fixed").share("test", own, shapes)
 
     for received in run_in_threads(graph, agent).values():
@@ -57,10 +57,12 @@ def test_everyone_gets_every_block(sharing, count, seed):
                 np.testing.assert_allclose(received[name][kind], array, rtol=2e-11)
 
 
-def test_relay_sends_each_block_to_each_member_once():
+@pytest.mark.parametrize("share", [relay, relay_on_tree])
+def test_relay_sends_each_block_to_each_member_once(share):
     graph, transcript = random_graph(8, np.random.default_rng(3)), []
-    run_in_threads(graph, lambda c: relay(Peers(c, graph), "test", {"a": np.ones(5)}), transcript)
+    run_in_threads(graph, lambda c: share(Peers(c, graph), "test", {"a": np.ones(5)}), transcript)
     assert sum(message.arrays["a"].size for message in transcript) == 8 * 7 * 5
+    assert share is relay or len(transcript) == 2 * 7
 
 
 def private_sums(graph, addends, sigma, gamma, fixed=False, transcript=None):

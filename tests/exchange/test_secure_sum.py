@@ -106,15 +106,20 @@ def test_what_an_iso_adds_between_its_two_neighbours_is_noise():
 
 def test_an_addressed_sum_is_noise_to_all_but_its_owner():
     values, transcript = np.random.default_rng(0).normal(size=(5, 10, 2000)), []
+    rows = {name: slice(2 * n, 2 * n + 2) for n, name in enumerate(LINE.members)}
     totals = with_sums(
         LINE,
-        lambda sums, n: sums.addressed("test", "x", values[n], slice(2 * n, 2 * n + 2)),
+        lambda sums, n: sums.addressed("test", "x", values[n], rows),
         transcript,
     )
     np.testing.assert_allclose(np.vstack(totals), values.sum(axis=0), atol=1e-14)
-    from_root = next(m for m in partial_sums(transcript) if m.sender == LINE.central_tree.root)
-    for owners_part in np.split(from_root.arrays["x"], 5, axis=1):
-        assert_uniform(owners_part)
+    depth = LINE.central_tree.depth
+    down = [m for m in partial_sums(transcript) if depth[m.receiver] > depth[m.sender]]
+    # The root is in the middle, and a branch gets only the rows of its own members.
+    assert {m.receiver: m.arrays["x"].shape[1] // 4000 for m in down} == dict(a=1, b=2, d=2, e=1)
+    for message in down:
+        for owners_part in np.split(message.arrays["x"], 3 - depth[message.receiver], axis=1):
+            assert_uniform(owners_part)
 
 
 def test_a_relay_that_swaps_fresh_keys_cannot_unseal_under_static_keys():

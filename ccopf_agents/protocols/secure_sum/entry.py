@@ -60,9 +60,9 @@ _DISCLOSURES = (
     ),
     listed(
         "correct advance",
-        "gap_terms refused_steps",
+        "refused_steps",
         "root",
-        "How a step would change the blurred gap, and which step lengths someone refuses",
+        "Which step lengths someone refuses",
     ),
     listed(
         "predict correct",
