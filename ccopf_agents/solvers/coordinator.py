@@ -190,7 +190,8 @@ class Coordinator:
         if not self._from_above and error > max(before / 2, _ROUGH_GAPS[1]):
             return Verdict.CREEPING
         buying_overruns = (np.abs(self._y) > self._penalty / 2).any()
-        if self._rough_gaps and error <= self._rough_gaps[0] and not buying_overruns:
+        is_due = self._rough_gaps and _ACCEPTABLE < error <= self._rough_gaps[0]
+        if is_due and not buying_overruns:
             self._rough_gaps = [rough for rough in self._rough_gaps if rough < error]
             return Verdict.LOOK_FOR_VIOLATIONS
         return Verdict.STEP

@@ -70,6 +70,7 @@ class Share(Protocol):
         """Bring in what was left out, if a point of this relative error shows that it is needed.
 
         New coupling rows are appended. All parties call this together, and get None together.
+        Above an error of 1e-9, None must leave all as it was, since the step in hand goes on.
         """
 
     def loosen(self, x: Floats, y: Floats) -> bool:

@@ -83,11 +83,13 @@ def test_a_study_is_solved_though_its_linear_model_is_infeasible(method):
     assert_holds_under_ac(study, solved_by(method, study))
 
 
-def test_rounds_that_run_out_give_no_optimum(monkeypatch):
-    monkeypatch.setattr(rounds, "_MOST_ROUNDS", 2)
-    north, south = failures_of(study_of(load_profile=[0.3, 1.5])).values()
+@pytest.mark.parametrize(("profile", "period"), [([0.3, 1.5], 2), ([1.5, 0.3], 1)])
+def test_rounds_that_run_out_give_no_optimum(monkeypatch, profile, period):
+    """The first round adds the losses, which are largest under the heavier load."""
+    monkeypatch.setattr(rounds, "_MOST_ROUNDS", 1)
+    north, south = failures_of(study_of(load_profile=profile)).values()
     assert str(north) == str(south)
-    assert "period 2: the schedule was still moving" in str(north)
+    assert f"period {period}: the schedule was still moving" in str(north)
 
 
 def test_real_agents_all_fail_with_exit_4(tmp_path):

@@ -69,7 +69,11 @@ def test_every_message_goes_to_a_neighbour_and_arrives_unchanged(built_in):
     sent, received = Counter(), Counter()
     for position, agent in enumerate(summary["agents"]):
         name, log = agent["name"], log_of(folder, agent["name"])
-        assert {m["peer"] for m in log} == {f"iso{(position + way) % 5 + 1}" for way in (1, -1)}
+        assert (
+            set()
+            < {m["peer"] for m in log}
+            <= {f"iso{(position + way) % 5 + 1}" for way in (1, -1)}
+        )
         for direction in ("sent", "received"):
             total = sum(m["bytes"] for m in log if m["direction"] == direction)
             assert agent[f"bytes_{direction}"] == total

@@ -49,7 +49,7 @@ def test_a_real_run_is_near_its_estimate(tmp_path, name):
 
 def test_check_warns_of_a_heavy_study(tmp_path):
     heavy = in_quarter_hours(672) | SECURE_SUM | {"limits": {"lines": "all", "voltages": "all"}}
-    (tmp_path / "heavy.yaml").write_text(json.dumps(heavy | {"regions": 32}))
+    (tmp_path / "heavy.yaml").write_text(json.dumps(heavy | {"regions": 48}))
     text = ccopf("check", tmp_path / "heavy.yaml").stdout
     assert "Estimate: about " in text
     assert "Warning: This run may be very heavy" in text

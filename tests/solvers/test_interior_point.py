@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from ccopf_agents.solvers import pairs
 from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.cholesky import factor_lower, solve_lower
 from ccopf_agents.solvers.interior_point import solve
@@ -413,7 +414,8 @@ def test_an_infeasible_program_is_broken_as_little_as_can_be(seed, kind, known):
 
 @SEEDS
 @pytest.mark.parametrize("known", [None, 2])
-def test_several_parties_take_the_steps_of_one(seed, known):
+def test_several_parties_take_the_steps_of_one(monkeypatch, seed, known):
+    monkeypatch.setattr(pairs, "_LEEWAY", 0.0)  # Each party has its own, so several have more.
     kinds = "quadratic", "linear", "singular"
     parts = [
         random_program([seed, n], kind, rows=12, size=4 + 3 * n) for n, kind in enumerate(kinds)

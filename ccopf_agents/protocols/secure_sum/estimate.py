@@ -21,7 +21,7 @@ from ccopf_agents.solvers.groups import SLOW_RAMPS, groups_of
 
 _BINDING_EXPONENT = 0.36
 """Of 40 limits about 4 are in force in a period, and of 10,000 about 28."""
-_STEPS = 25
+_STEPS = 16
 _LIMIT_CHECKS = 8
 _AC_BALANCES = 4
 _AC_SWEEPS = 250
@@ -57,7 +57,7 @@ def estimate(federation: Federation, regions: Sequence[Region], binding_limits: 
     steps = _STEPS * (1 + federation.optimises_shares + is_ac)
     system = _newton_system(per_period, periods, _slowness(regions))
 
-    vectors = links * system.rows * (5 * _WIDE_WORD + 3 * _WORD)
+    vectors = links * system.rows * (4 * _WIDE_WORD + 3 * _WORD)
     if roles := roles_of(federation):
         hops = Graph(federation.members, federation.links).trees[roles.root].depth
         carried = (hops[roles.mixer] + hops[roles.solver]) * system.mixed
@@ -66,7 +66,7 @@ def estimate(federation: Federation, regions: Sequence[Region], binding_limits: 
         matrices = _WIDE_WORD * links * system.band
     far_states = sum(len(r.far_buses) for r in regions) * (1 + (federation.power_flow != "dc"))
     exchanges = _LIMIT_CHECKS * (1 + federation.optimises_shares) + is_ac * _AC_SWEEPS
-    states = 2 * links * far_states * periods * _WIDE_WORD
+    states = (links + 2) * far_states * periods * _WIDE_WORD  # All go up, and few hops down.
 
     elements = max(len(r.buses) + len(r.branches) + len(r.generators) for r in regions)
     held = _WORD * (4 * system.band + 6 * system.mixed + 5 * system.largest_window)
