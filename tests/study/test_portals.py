@@ -212,6 +212,16 @@ def test_a_closing_midnight_is_noted_unless_the_name_says_so(tmp_path, title):
     assert any("read as 24:00" in note for note in loaded.notes) == (title == "Time")
 
 
+@pytest.mark.parametrize("order", ["oldest first", "newest first", "shuffled"])
+def test_rows_out_of_order_are_noted(tmp_path, order):
+    rows = [f"2024-03-14 {hour}:00,{100 + hour}" for hour in range(24)]
+    rows = {"oldest first": rows, "newest first": rows[::-1], "shuffled": rows[::2] + rows[1::2]}
+    path = written(tmp_path / "load.csv", "\n".join(["Time,load_mw", *rows[order]]))
+    loaded = load_study(nine_bus(load_profile=path))
+    assert total_load_mw(loaded) == pytest.approx(range(100, 124))
+    assert any("out of order" in note for note in loaded.notes) == (order == "shuffled")
+
+
 @pytest.mark.parametrize(
     "stamp", ["14.03.2024 00.{:02}", "0h{:02}", "14 mars 2024, 0:{:02} heures", "0:{:02} XYZT"]
 )

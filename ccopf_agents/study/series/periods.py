@@ -54,6 +54,12 @@ def notes_on_rows(timeline: Timeline, periods: Ints) -> Iterator[str]:
         yield f"{source}: rows between the periods, or empty twins, are skipped: {skipped}."
     if timeline.has_moments and not timeline.is_zoned and (end - start) % DAY_S:
         yield f"{source} covers {(end - start) / 3600:g} hours, which is not whole days."
+    moves = np.diff(periods.ravel())
+    if timeline.steps_s is not None and (moves > 0).any() and (moves < 0).any():
+        yield (
+            f"{source}: the rows are out of order, and are sorted. If a 00:00 closes its day, or "
+            "an hour occurs twice, only the order can tell: then put the file in order of time."
+        )
     if not timeline.table.times:
         yield f"{source} has no period or time column; each row is one period."
     if periods.shape[1] > 1:
