@@ -29,6 +29,8 @@ _PROGRAM = (
     "from ccopf_agents.processes.resources import defer_numpy_tools; defer_numpy_tools(); "
     "from ccopf_agents.processes.supervisor import main; main()"
 )
+_NO_PLUGINS = {"PYDANTIC_DISABLE_PLUGINS": "__all__"}
+"""Looking for them opens a file in every installed package."""
 _STOP_S = 3.0
 
 
@@ -56,7 +58,7 @@ class Supervisor:
             [sys.executable, "-P", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | ONE_BLAS_THREAD | {"PYTHONPATH": search_path},
+            env=os.environ | ONE_BLAS_THREAD | _NO_PLUGINS | {"PYTHONPATH": search_path},
             # Ctrl-C reaches the launcher alone, which stops the rest. Windows has only the second.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -132,8 +132,8 @@ def _number_rows(columns: list[list[Any]]) -> bytes:
 
 
 def _text_rows(columns: list[list[Any]]) -> bytes:
-    text, rows = io.StringIO(), zip(*columns, strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in rows)
+    text, safe = io.StringIO(), (map(inert, c) if isinstance(c[0], str) else c for c in columns)
+    csv.writer(text, lineterminator="\n").writerows(zip(*safe, strict=True))
     return text.getvalue().encode()
 
 

@@ -88,7 +88,7 @@ def _build(
     wind = read_wind(spec.wind, periods, files, document, folder)
     curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
     grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document)
-    check_day(spec, files, document)
+    check_day(spec, document, has_dates=files.has_dates)
 
     regions = split_grid(grid, bus_rows)
     members = tuple(bus_rows)

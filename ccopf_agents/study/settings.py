@@ -2,16 +2,15 @@
 
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.study.schema import StudyFile
-from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.validation import suggest
 from ccopf_agents.study.yaml_file import Document
 
 _ROLES = 3
 
 
-def check_day(spec: StudyFile, files: SeriesFiles, document: Document) -> None:
+def check_day(spec: StudyFile, document: Document, *, has_dates: bool) -> None:
     """Call once every series is read."""
-    if spec.day and not files.has_dates:
+    if spec.day and not has_dates:
         raise document.error(["day"], "no series has dates to pick this day from. Remove `day`.")
     if spec.days > 1 and not spec.day:
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")

@@ -18,7 +18,7 @@ from ccopf_agents.model.arrays import Floats
 _TILE = 32
 _HADAMARD = np.float32(-1) ** np.bitwise_count(np.arange(_TILE)[:, None] & np.arange(_TILE))
 _LAYERS = 4
-_ROWS_AT_ONCE = 96
+_ROWS_AT_ONCE = 64
 _STRETCHES = np.array([3, 4, 5, 6], dtype=np.float32)
 _LEAST_SIZE = 96
 """The solver sees z and dy = Rᵀ·z. With a few dozen rows, lattice reduction could then find R."""
