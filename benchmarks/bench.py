@@ -1,15 +1,14 @@
 """One sitting of the benchmark: what it has measured, and how the figures meet their targets."""
 
-import io
 import subprocess
 import sys
-import tarfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from benchmarks.measure import ROOT, Command, Measured, alternate, print_table
+from benchmarks.measure import Command, Measured, alternate, print_table
+from tests.support.releases import unpack_release
 
 FIRST_RELEASE = "139b3f7"
 COST_ERROR = 1e-8
@@ -59,16 +58,10 @@ class Bench:
     @cached_property
     def first_release(self) -> Path | None:
         """Its source tree, taken from the repository's history."""
-        try:
-            command = ["git", "archive", FIRST_RELEASE, "ccopf_agents", "configs"]
-            archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError):
+        tree = unpack_release(FIRST_RELEASE, self.folder / "first-release")
+        if tree is None:
             self.skipped.append(f"the first release, since git has no commit {FIRST_RELEASE} here")
             return None
-        tree = self.folder / "first-release"
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extraction_filter = getattr(tarfile, "data_filter", None)
-            files.extractall(tree)
         # Compiling is no part of a run's time.
         subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=True)
         return tree

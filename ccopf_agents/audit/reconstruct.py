@@ -30,6 +30,7 @@ _FIRST_RELEASE = listed(
     "Each Newton step's sums in the clear: the matrix, its right-hand sides, the coupling rows' "
     "values, the cost and the gap",
 )
+_WIRE_VERSION_1 = listed("correct", "gap_terms", "root", "How a step would change the blurred gap")
 _ENDED = f"{NOT_TRIED}: the run ended too early"
 
 
@@ -53,7 +54,7 @@ def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
 def _disclosures(view: View) -> list[Disclosure]:
     today = PROTOCOLS[view.federation.protocol].disclosures
     if not view.is_first_release:
-        return list(today)
+        return [*today, _WIRE_VERSION_1]
     return [entry for entry in today if entry.readers not in ("root", "none")] + [_FIRST_RELEASE]
 
 

@@ -17,7 +17,7 @@ def total_demand(view: View) -> Iterator[Estimate]:
         method = "the first step's balance of supply, compared with the own load's shape"
         fits = [view.fit_profile(view.root.opened("restart")["rows"][:periods] + wind_mw)]
     else:
-        # The first prices are inversely proportional to the rows' sizes, where those are large.
+        # Under wire version 1, the first prices were inversely proportional to large rows' sizes.
         method = "the first step's prices, compared with the own load's shape"
         first = view.decisions("restart", required=True)[0]
         shares = first["multipliers"][:periods] / first["price"]

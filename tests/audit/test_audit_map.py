@@ -15,11 +15,13 @@ from ccopf_agents.audit.result import read_audit
 from ccopf_agents.audit.run import audit_run
 from ccopf_agents.errors import InputError
 from ccopf_agents.processes.launcher import run_federation
+from ccopf_agents.run_folder.folder import open_run
 from ccopf_agents.study.load import load_study
 from tests.support.audit import Recorded, small_study
-from tests.support.commands import ccopf
+from tests.support.commands import ccopf, environment
 from tests.support.federation import with_costs
 from tests.support.random_devices import random_device_study
+from tests.support.releases import unpack_release
 from tests.support.studies import CONFIGS
 
 RELEASED = Path(__file__).parent / "released"
@@ -154,6 +156,23 @@ def test_recordings_of_the_first_release_open(tmp_path):
     assert [f.recovered for f in audit_run(folder / "te", with_map=True).findings[:5]] == [2] * 5
     with pytest.raises(InputError, match="does not hold all regions"):
         audit_run(folder / "te/agents/a", with_map=True)
+
+
+@pytest.mark.slow
+def test_a_blinded_recording_of_wire_version_1_gives_the_same_findings(tmp_path):
+    """Such a record is too large to keep as a sample, so the release that wrote them makes one."""
+    if not (code := unpack_release("b6fda3b", tmp_path / "code")):
+        pytest.skip("needs the git history")
+    released, folder = {"cwd": code, "env": environment(PYTHONPATH=code)}, tmp_path / "run"
+    ccopf("run", "--protocol", "secure-sum", "--record", "--out", folder, **released)
+    root, _, solver = open_run(folder).summary.roles
+    ccopf("audit", folder, "--with-map", "--as", root, "--as", solver, expect=None, **released)
+    then, now = read_audit(folder), audit_run(folder, [root, solver], with_map=True)
+    assert [(f.kind, f.recovered) for f in now.findings] == [
+        (f.kind, f.recovered) for f in then.findings
+    ]
+    assert now.findings[1].recovered > 0
+    assert "How a step would change the blurred gap" in ccopf("audit", folder).stdout
 
 
 def test_a_stored_audit_with_the_map_opens():

@@ -116,7 +116,8 @@ def test_an_addressed_sum_is_noise_to_all_but_its_owner():
     depth = LINE.central_tree.depth
     down = [m for m in partial_sums(transcript) if depth[m.receiver] > depth[m.sender]]
     # The root is in the middle, and a branch gets only the rows of its own members.
-    assert {m.receiver: m.arrays["x"].shape[1] // 4000 for m in down} == dict(a=1, b=2, d=2, e=1)
+    members = {m.receiver: m.arrays["x"].shape[1] // 4000 for m in down}
+    assert members == {"a": 1, "b": 2, "d": 2, "e": 1}
     for message in down:
         for owners_part in np.split(message.arrays["x"], 3 - depth[message.receiver], axis=1):
             assert_uniform(owners_part)
