@@ -26,6 +26,8 @@ class Optimum:
     """Rows are the regions' own elements, region after region. Columns are periods."""
 
     objective: float
+    owed: float
+    """The part of `objective` that is charged for what the solver left broken."""
     dispatch_mw: np.ndarray
     shares: np.ndarray
     price: np.ndarray
@@ -261,7 +263,7 @@ class _Problem:
         for settings in _attempts(is_conic=grid.shares_are_chosen):
             if _status(problem, settings) == cp.OPTIMAL:
                 owed = _price_of_violations(problem) if grid.shares_are_chosen else 0.0
-                return self.optimum(float(problem.value + owed))
+                return self.optimum(float(problem.value), float(owed))
             # Large costs can mislead a solver into "infeasible", so that is judged without them.
             if (
                 settings["solver"] == cp.CLARABEL
@@ -270,7 +272,7 @@ class _Problem:
                 return None
         raise RuntimeError("No solver found an optimum, or proof that there is none.")
 
-    def optimum(self, cost_per_h):
+    def optimum(self, cost_per_h, owed_per_h):
         grid, hours = self.grid, self.grid.federation.period_hours
         devices = {
             key: {name: column.value for name, column in columns.items()}
@@ -288,7 +290,8 @@ class _Problem:
             return hours * float(devices[key][name].sum()) if key in devices else 0.0
 
         return Optimum(
-            objective=hours * cost_per_h,
+            objective=hours * (cost_per_h + owed_per_h),
+            owed=hours * owed_per_h,
             dispatch_mw=self.output.value,
             shares=shares,
             price=self.balance.dual_value,

@@ -128,7 +128,8 @@ def test_the_checks_in_numpy_agree_with_the_problem_in_cvxpy(batch, optimised):
     assert feasible
     for study, optimum in feasible:
         assert reference.worst_violation_mw(study, optimum) < 1e-5
-        assert reference.cost_of(study, optimum) == pytest.approx(optimum.objective, rel=1e-9)
+        cost = optimum.objective - optimum.owed
+        assert reference.cost_of(study, optimum) == pytest.approx(cost, rel=1e-9)
 
 
 @pytest.mark.slow
