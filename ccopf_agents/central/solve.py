@@ -114,7 +114,7 @@ def _standard_form(program: Program) -> QuadraticProgram:
     return QuadraticProgram(
         hessian=program.hessian(),
         linear=program.linear,
-        rows=sparse.vstack([own.rows[~is_bound], program.by_output @ own.output], format="csr"),
+        rows=sparse.vstack([own.rows[~is_bound], program.coupling_matrix()], format="csr"),
         lower=np.append(own.lower[~is_bound], np.where(program.is_equality, bound, -np.inf)),
         upper=np.append(own.upper[~is_bound], bound),
         x_bounds=(x_lower, x_upper),

@@ -96,16 +96,12 @@ class Program:
             self.variables.upper,
         )
         self.solve = self.variables.solve
-        self._local_transposed = self.variables.rows.T.tocsr()
-        self._output_transposed = self.variables.output.T.tocsr()
-
-        rows, ports = self._by_port.shape
-        columns = (self._period[:, None] + periods * np.arange(ports)).ravel()
-        entries = self._by_port.ravel(), columns, ports * np.arange(rows + 1)
-        self.by_output = sparse.csr_array(entries, shape=(rows, ports * periods))
-        """A over the ports' outputs."""
-        self._by_port = self.by_output.data.reshape(rows, ports)  # So `linearise` changes both.
-        self._by_output_transposed = self.by_output.T
+        self._local_transposed = self.variables.rows.T
+        self._output_transposed = self.variables.output.T
+        rows = len(self._period)
+        entries = np.zeros(rows), self._period, np.arange(rows + 1)
+        self._by_period = sparse.csc_array(entries, shape=(periods, rows))
+        """Adds up each period's rows, weighted by its data."""
         self.groups = groups_of(self._period, self._slowness, self._widenings)
 
     def linearise(self, x: Floats, y: Floats) -> None:
@@ -130,13 +126,23 @@ class Program:
         return np.asarray(self._local_transposed @ z)
 
     def coupling(self, x: Floats) -> Floats:
-        return np.asarray(self.by_output @ (self.variables.output @ x))
+        outputs = (self.variables.output @ x).reshape(-1, self._periods)
+        return np.asarray(np.vecdot(self._by_port, outputs.T.take(self._period, axis=0)))
+
+    def coupling_matrix(self) -> sparse.csr_array:
+        """A, for a general solver."""
+        rows, ports = self._by_port.shape
+        columns = (self._period[:, None] + self._periods * np.arange(ports)).ravel()
+        entries = self._by_port.ravel(), columns, ports * np.arange(rows + 1)
+        by_output = sparse.csr_array(entries, shape=(rows, ports * self._periods))
+        return by_output @ self.variables.output
 
     def coupling_bound(self) -> Floats:
         return self._bound
 
     def coupling_transposed(self, y: Floats) -> Floats:
-        return np.asarray(self._output_transposed @ (self._by_output_transposed @ y))
+        self._by_period.data[:] = y
+        return np.asarray(self._output_transposed @ (self._by_period @ self._by_port).T.ravel())
 
     def schur(self) -> Band:
         by_port = self.variables.decoupled(self._by_port, self._period)

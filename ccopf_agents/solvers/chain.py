@@ -1,7 +1,5 @@
 """Linear systems of values that are tied from each period to the next, solved in O(periods)."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.linalg.lapack import dpttrs
 
@@ -16,24 +14,19 @@ class Chain:
     """
 
     def __init__(self, own: Floats, links: Floats) -> None:
-        self._own, self._links = own, links
-        self._from_before = _held_from_one_side(own, links)
-        pivots = own + self._from_before
+        # Forward and backward in one loop, since the calls take longer than their arithmetic.
+        both_ways = (np.concatenate([part, part[::-1]], axis=1) for part in (own, links))
+        held, series = _held_from_one_side(*both_ways), own.shape[1]
+        self.from_others: Floats = held[:, :series] + held[::-1, series:]
+        """The stiffness that all other periods give each one."""
+        self.diagonal: Floats = 1 / (own + self.from_others)
+        """Of the inverse."""
+        pivots = own + held[:, :series]
         pivots[:-1] += links
         self.carry: Floats = np.zeros_like(own)
         """The inverse between s and a later t is carry[s] ⋯ carry[t − 1] · diagonal[t]."""
         self.carry[:-1] = links / pivots[:-1]
         self._factors = pivots.T.ravel(), -self.carry.T.ravel()[:-1]
-
-    @cached_property
-    def from_others(self) -> Floats:
-        """The stiffness that all other periods give each one."""
-        return self._from_before + _held_from_one_side(self._own[::-1], self._links[::-1])[::-1]
-
-    @property
-    def diagonal(self) -> Floats:
-        """Of the inverse."""
-        return 1 / (self._own + self.from_others)
 
     def solve(self, rhs: Floats) -> Floats:
         """`rhs` is flattened series by series."""
@@ -44,7 +37,8 @@ class Chain:
 
 def _held_from_one_side(own: Floats, links: Floats) -> Floats:
     held = np.zeros_like(own)
-    for t in np.flatnonzero(links.any(axis=1)).tolist():
-        behind = own[t] + held[t]
-        held[t + 1] = behind * links[t] / (behind + links[t])
+    if links.any():
+        for stiffness, link, before, after in zip(own, links, held, held[1:], strict=False):
+            behind = stiffness + before
+            np.divide(behind * link, behind + link, out=after)
     return held

@@ -140,9 +140,9 @@ class Path:
         multiplier = answer["price"] * np.minimum(0.5, 2 * TYPICAL_MW / slack)
         pairs = cold = Pairs(slack, multiplier * self._jitter(len(slack)))
         if cold_weight < 1:
-            appended = (0, 0), (0, (len(bounds) - len(self._bounds)) // 2)
+            appended = np.full((2, (len(bounds) - len(self._bounds)) // 2), np.nan)
             old_slack, old_multiplier, old_bounds = (
-                np.pad(sides.reshape(2, -1), appended, constant_values=np.nan).ravel()
+                np.concatenate([sides.reshape(2, -1), appended], axis=1).ravel()
                 for sides in (self._pairs.slack, self._pairs.multiplier, self._bounds)
             )
             warm = Pairs(old_slack, old_multiplier).blended(cold, cold_weight)

@@ -41,7 +41,7 @@ class RampedUnits(Variables):
         self, cost_weight: float, row_weights: Floats, shift: float, held: Floats | float = 0.0
     ) -> None:
         """`held` is further curvature on each unit's whole output, as unit × period."""
-        bounds, ramps = np.split(row_weights, [len(self.linear)])
+        bounds, ramps = row_weights[: len(self.linear)], row_weights[len(self.linear) :]
         self._give = 1 / (cost_weight * self.curvature + bounds + shift)
         stiffness = 1 / (self._added(self._give) + self._is_empty)
         self._part = self._give * stiffness[self._slot]

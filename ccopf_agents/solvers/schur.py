@@ -19,20 +19,23 @@ def schur_band(by_port: Floats, period: Ints, groups: list[Ints], response: Resp
     for first, last in spans[1:-1]:
         carry[first - 1 + carry[first - 1 : last + 1].argmin(axis=0), ports] = 0.0
 
-    band, arriving = Band([], []), by_port[:0]
+    band, arriving, counts = Band([], []), by_port[:0], np.bincount(period).tolist()
     for group, (first, last) in zip(groups, spans, strict=True):
-        rows, own_period = by_port[group], period[group]
-        carried, later = rows * response.earlier[own_period], rows * response.later[own_period]
+        rows, own_period = by_port.take(group, axis=0), period[group]
+        now, carried, later = (
+            rows * part.take(own_period, axis=0)
+            for part in (response.diagonal, response.earlier, response.later)
+        )
         if band.blocks:
-            passed = np.cumprod(np.vstack([np.ones(len(ports)), carry[first:last]]), axis=0)
-            band.joins.append((later * passed[own_period - first]) @ arriving.T)
-        block, start = np.zeros((len(group), len(group))), 0
-        for t, end in enumerate(np.cumsum(np.bincount(own_period - first)).tolist(), first):
-            now = rows[start:end]
-            block[start:end, :start] = later[start:end] @ carried[:start].T
-            block[start:end, start:end] = (now * response.diagonal[t]) @ now.T
+            passed = np.ones((last - first + 1, len(ports)))
+            np.multiply.accumulate(carry[first:last], out=passed[1:])
+            band.joins.append((later * passed.take(own_period - first, axis=0)) @ arriving.T)
+        block, end = np.zeros((len(group), len(group))), 0
+        for t in range(first, last + 1):
+            start, end = end, end + counts[t]
+            np.matmul(later[start:end], carried[:start].T, out=block[start:end, :start])
+            np.matmul(now[start:end], rows[start:end].T, out=block[start:end, start:end])
             carried[:end] *= carry[t]
-            start = end
         band.blocks.append(block)
         arriving = carried
     return band

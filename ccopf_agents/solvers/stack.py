@@ -39,16 +39,21 @@ class Stack(Variables):
             part.factor(cost_weight, row_weights[rows], shift)
 
     def solve(self, rhs: Floats) -> Floats:
-        return np.concatenate([[], *(part.solve(rhs[own]) for part, own, _, _ in self._busy)])
+        return _side_by_side([part.solve(rhs[own]) for part, own, _, _ in self._busy] or [rhs])
 
     def response(self) -> Response:
-        none = Response.within_periods(np.zeros((self.fixed.shape[1], 0)))
-        responses = zip(none, *(part.response() for part, *_ in self._busy), strict=True)
-        return Response(*map(np.hstack, responses))
+        responses = [part.response() for part, *_ in self._busy]
+        if not responses:
+            return Response.within_periods(np.zeros((self.fixed.shape[1], 0)))
+        return Response(*map(_side_by_side, zip(*responses, strict=True)))
 
     def decoupled(self, by_port: Floats, period: Ints) -> Floats:
         parts = [part.decoupled(by_port[:, ports], period) for part, _, _, ports in self._busy]
-        return np.hstack(parts) if parts else by_port
+        return _side_by_side(parts or [by_port])
+
+
+def _side_by_side(arrays: Sequence[Floats]) -> Floats:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
 
 
 def _spans(sizes: Sequence[int]) -> list[slice]:

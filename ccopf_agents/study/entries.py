@@ -1,6 +1,7 @@
 """The rows of a `Table` as entries of a file, checked by the table's own declarations."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -33,7 +34,7 @@ def table_of(
     for name, column in table.columns().items():
         if name in ready:
             continue
-        cells = [getattr(entry, name) for entry in entries]
+        cells = list(map(attrgetter(name), entries))
         if column.per_period:
             values = np.empty((len(entries), periods))
             for row, cell in enumerate(cells):
