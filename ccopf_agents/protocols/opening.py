@@ -119,6 +119,8 @@ def _describe_ties(
 ) -> Floats:
     """A row per tie line that reads the same from both ends, but for the own end's slot."""
     far = [bus for bus, owner in region.far_buses.items() if owner == peer]
+    if not far:
+        return np.zeros((0, len(_TIE_FIELDS) + 1))
     ties = all_ties.take(np.isin(all_ties.from_bus, far) | np.isin(all_ties.to_bus, far))
     outward = np.isin(ties.to_bus, far)
     own_end = np.where(outward, ties.from_bus, ties.to_bus)

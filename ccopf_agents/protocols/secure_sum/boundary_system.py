@@ -29,18 +29,24 @@ class BoundarySystem:
         self._far_count = {member: len(states) for member, states in far.items()}
         first = boundary.first_slots * network.states_per_bus
 
-        equivalent = -self._factors.solve(self._to_far.toarray())[self._edge]
+        self._by_far_state = -self._factors.solve(self._to_far.toarray())
+        equivalent = self._by_far_state[self._edge]
         shapes = {
             member: {"equivalent": (int(first[n + 1] - first[n]), len(far[member]))}
             for n, member in enumerate(peers.members)
         }
         equivalents = relay_on_tree(peers, "equivalents", {"equivalent": equivalent}, shapes)
-        identity = sparse.eye_array(first[-1], format="csr")
-        coupled = [sparse.csr_array(equivalents[m]["equivalent"]) @ identity[far[m]] for m in far]
-        self._system = system = factor_network(identity - sparse.vstack(coupled))
         self._slots = {m: slice(first[n], first[n + 1]) for n, m in enumerate(peers.members)}
+        blocks = [equivalents[member]["equivalent"] for member in far]
+        columns = [np.tile(far[m], len(block)) for m, block in zip(far, blocks, strict=True)]
+        row_starts = np.append(
+            0, np.repeat(list(self._far_count.values()), np.diff(first)).cumsum()
+        )
+        identity = sparse.eye_array(first[-1], format="csr")
+        entries = np.concatenate(blocks, axis=None), np.concatenate(columns), row_starts
+        self._system = system = factor_network(identity - sparse.csr_array(entries, identity.shape))
         self._own_far = identity[far[peers.name]]
-        own_columns = identity[:, self._slots[peers.name]].toarray()
+        own_columns = np.eye(first[-1], len(self._edge), -first[peers.index])
 
         self._response: Floats = system.solve(own_columns)[np.concatenate(list(far.values()))]
         """Every member's far states × this region's boundary states, with its own far ones at 0."""
@@ -53,9 +59,10 @@ class BoundarySystem:
 
     def states(self, phase: str, rhs: Floats) -> Floats:
         """This region's own and far states when every region applies its `rhs`. All call this."""
-        share = self._response @ self._factors.solve(rhs)[self._edge]
+        alone = self._factors.solve(rhs)
+        share = self._response @ alone[self._edge]
         far = self._sums.addressed(phase, "far_states", share, self._rows)
-        return np.vstack([self._factors.solve(rhs - self._to_far @ far), far])
+        return np.concatenate([alone + self._by_far_state @ far, far])
 
     def sensitivity(self, phase: str, by_state: Floats) -> Floats:
         """Each region learns the total at its own boundary buses only. All call this."""
@@ -85,7 +92,7 @@ class BoundarySystem:
         rows = relay_on_tree(peers, "rows", own, shapes)
 
         owners = np.array(self._owners, dtype=str)
-        by_equation = np.vstack([self._sensitivity(m, rows[m]["limit_rows"]) for m in rows])
+        by_equation = self._sensitivities({m: theirs["limit_rows"] for m, theirs in rows.items()})
         by_equation[owners[known:] == self._name] += direct
         everyones = np.zeros((len(owners), periods.shape[1]), dtype=bool)
         for member, theirs in rows.items():
@@ -96,8 +103,11 @@ class BoundarySystem:
     def owner_of(self, bus: int) -> str:
         return self._name
 
-    def _sensitivity(self, owner: str, by_far: Floats) -> Floats:
-        """Row × own equation: how this region's rhs moves `by_far @ owner's far states`."""
-        by_state = np.zeros((self._own, len(by_far)))
-        by_state[self._edge] = (by_far @ self._response[self._rows[owner]]).T
+    def _sensitivities(self, by_far: dict[str, Floats]) -> Floats:
+        """Row × own equation: how this region's rhs moves each owner's `rows @ its far states`."""
+        by_edge = np.concatenate(
+            [rows @ self._response[self._rows[m]] for m, rows in by_far.items()]
+        )
+        by_state = np.zeros((self._own, len(by_edge)))
+        by_state[self._edge] = by_edge.T
         return np.asarray(self._factors.solve(by_state, trans="T").T)

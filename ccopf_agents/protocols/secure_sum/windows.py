@@ -6,10 +6,8 @@ What this misses is mended by the corrector, or else makes the groups widen.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
-
-import numpy as np
 
 from ccopf_agents.protocols.secure_sum.mixing import Frame
 
@@ -36,7 +34,7 @@ class Window(NamedTuple):
 
 def windows_of(sizes: Sequence[int]) -> list[Window]:
     """For groups of these sizes."""
-    starts, groups = np.cumsum([0, *sizes]).tolist(), len(sizes)
+    starts, groups = [0, *accumulate(sizes)], len(sizes)
     count = 1 if starts[-1] <= _MOST_ROWS_AT_ONCE else max(-(-(groups - 2) // _CORE_GROUPS), 1)
     # The first and the last window have one side to pad, and so a core that is larger by one.
     edges = [0, *(1 + (groups - 2) * n // count for n in range(1, count)), groups]
