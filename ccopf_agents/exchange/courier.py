@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ccopf_agents.exchange.channel import Arrays, Spec
 from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.pairwise import PairwiseKeys
@@ -32,7 +30,7 @@ class Courier:
             as_words = {kind: Spec(spec.shape, "uint64") for kind, spec in expected.items()}
             arrays = channel.receive(self._previous, phase, round_number, as_words)
         if pads := self._pads:
-            arrays = {k: arrays[k].view(np.uint64) ^ pads.take(*arrays[k].shape) for k in expected}
+            arrays = {kind: pads.padded(arrays[kind]) for kind in expected}
         if self._next:
             channel.send([self._next], phase, round_number, arrays)
         elif self._previous:

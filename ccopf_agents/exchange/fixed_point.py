@@ -12,6 +12,7 @@ from ccopf_agents.model.arrays import Floats
 
 Words = NDArray[np.uint64]
 _ONE = 2.0**64
+_LARGEST_REST = np.nextafter(_ONE / 2, 0)
 
 
 def encode(values: Floats, addends: int) -> Words:
@@ -25,10 +26,10 @@ def encode(values: Floats, addends: int) -> Words:
         )
     whole = np.rint(values)
     # The rest is signed, so that a small negative number keeps all its digits.
-    rest = np.minimum((values - whole) * _ONE, np.nextafter(_ONE / 2, 0))
-    words = np.empty((2, len(values)), dtype=np.int64)
-    words[0], words[1] = np.rint(rest), whole
-    words[1] -= words[0] < 0
+    rest = np.minimum(np.rint((values - whole) * _ONE), _LARGEST_REST)
+    words = np.array([rest, whole]).astype(np.int64)
+    high = words[1]
+    high -= rest < 0
     return words.view(np.uint64)
 
 

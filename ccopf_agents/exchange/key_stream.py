@@ -1,9 +1,11 @@
 """Random words from a key, by AES-CTR. A stream only runs forward, so no word is used twice."""
 
 from math import prod
+from typing import Any
 
 import numpy as np
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from numpy.typing import NDArray
 
 from ccopf_agents.exchange.fixed_point import Words
 
@@ -20,3 +22,8 @@ class KeyStream:
         count = prod(shape)
         zeros = _ZEROS[: 8 * count] if count <= CHUNK else bytes(8 * count)
         return np.frombuffer(self._cipher.update(zeros), dtype="<u8").reshape(shape)
+
+    def padded(self, array: NDArray[Any]) -> Words:
+        """The bits of 64-bit numbers, flipped where the stream's next words have a 1."""
+        text = self._cipher.update(array.ravel().view(np.uint8).data)
+        return np.frombuffer(text, dtype="<u8").reshape(array.shape)

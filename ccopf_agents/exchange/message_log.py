@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 LOG_NAME = "messages.jsonl"
 REFUSALS_NAME = "refusals.jsonl"
 MAX_REFUSALS = 1000
+_LINE = b'{"time": %.6f, %b, %b, "round": %d, "digest": "%b"}\n'
+"""Encoding costs more than writing, so the fields that repeat are encoded once."""
 
 
 class LoggedMessage(NamedTuple):
@@ -44,8 +46,8 @@ class MessageLog:
     def write(
         self, when: float, direction: str, peer: str, step: str, packet: "Packet", digest: str
     ) -> None:
-        line = _line_template(direction, peer, step, packet.layout)
-        self._journal.append(line % (when, packet.round, digest.encode()))
+        parts = _route_fields(direction, peer, step), _layout_fields(packet.layout)
+        self._journal.append(_LINE % (when, *parts, packet.round, digest.encode()))
 
     def close(self) -> None:
         self._journal.close()
@@ -110,16 +112,15 @@ def _read_entries(path: Path, **types: type | tuple[type, ...]) -> Iterator[dict
 
 
 @lru_cache(maxsize=1024)
-def _line_template(direction: str, peer: str, step: str, layout: "Layout") -> bytes:
-    """A line but for its time, round and digest. Encoding costs more than writing."""
-    repeated = {
-        "format_version": FORMAT_VERSION,
-        "direction": direction,
-        "peer": peer,
-        "step": step,
-        "phase": layout.phase,
-        "bytes": layout.size,
-        "arrays": {name: spec.shape for name, spec in layout.specs.items()},
-    }
-    fields = json.dumps(repeated)[1:-1].replace("%", "%%").encode()
-    return b'{"time": %.6f, ' + fields + b', "round": %d, "digest": "%b"}\n'
+def _route_fields(direction: str, peer: str, step: str) -> bytes:
+    return _fields(format_version=FORMAT_VERSION, direction=direction, peer=peer, step=step)
+
+
+@lru_cache(maxsize=512)
+def _layout_fields(layout: "Layout") -> bytes:
+    shapes = {name: spec.shape for name, spec in layout.specs.items()}
+    return _fields(phase=layout.phase, bytes=layout.size, arrays=shapes)
+
+
+def _fields(**values: object) -> bytes:
+    return json.dumps(values)[1:-1].encode()

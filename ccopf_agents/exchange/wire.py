@@ -29,6 +29,7 @@ _DTYPES = {
     name: np.dtype(name).newbyteorder("<") for name in ("float64", "int64", "uint64", "uint8")
 }
 _DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
+_as_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class MalformedError(ValueError):
@@ -63,7 +64,7 @@ def encode(run_id: bytes, phase: str, round_number: int, arrays: Arrays) -> Pack
     """A large packet shares memory with `arrays`."""
     layout = _layout_of(phase, *[(name, a.dtype, a.shape) for name, a in arrays.items()])
     small = layout.size <= SMALL_BYTES
-    pieces: list[Buffer] = [_PREFIX.pack(run_id, round_number, len(layout.text)), layout.text]
+    pieces: list[Buffer] = [_PREFIX.pack(run_id, round_number, len(layout.text)) + layout.text]
     for array in arrays.values():
         pieces.append(array.tobytes() if small or not array.size else array.ravel().data.cast("B"))
         if padding := -array.nbytes % _ALIGNMENT:
@@ -106,10 +107,10 @@ def parse_json(text: Buffer) -> Any:
 
 @lru_cache(maxsize=256)
 def _layout_of(phase: str, *arrays: tuple[str, np.dtype[Any], tuple[int, ...]]) -> Layout:
-    entries = [(name, _DTYPE_NAMES[dtype], shape) for name, dtype, shape in arrays]
-    text = json.dumps([phase, entries], separators=(",", ":")).encode()
+    entries = [[name, _DTYPE_NAMES[dtype], list(shape)] for name, dtype, shape in arrays]
+    text = _as_json([phase, entries]).encode()
     try:
-        return _parse_layout(text + b" " * (-len(text) % _ALIGNMENT))
+        return _laid_out(text + b" " * (-len(text) % _ALIGNMENT), phase, entries)
     except MalformedError as error:
         raise FederationError(
             f"A message of phase {phase} cannot be sent: {error}.",
@@ -121,9 +122,11 @@ def _layout_of(phase: str, *arrays: tuple[str, np.dtype[Any], tuple[int, ...]]) 
 def _parse_layout(text: bytes) -> Layout:
     match parse_json(text):
         case [str(phase), list(entries)]:
-            pass
-        case _:
-            raise MalformedError("its layout is not a phase and a list of arrays")
+            return _laid_out(text, phase, entries)
+    raise MalformedError("its layout is not a phase and a list of arrays")
+
+
+def _laid_out(text: bytes, phase: str, entries: list[Any]) -> Layout:
     specs: dict[str, Spec] = {}
     places = []
     size = _PREFIX.size + len(text)
