@@ -17,6 +17,7 @@ from ccopf_agents.exchange.peers import Peers
 
 _PREPARED = CHUNK // 2
 """Masks for small sums are drawn and added up this many at a time, since each draw takes time."""
+_NONE: Mapping[str, Words] = {}
 
 
 class MaskedTree:
@@ -36,8 +37,8 @@ class MaskedTree:
         holders: Collection[str] = (),
     ) -> None:
         self._peers, count = peers, len(peers.members)
-        self._parent = None if peers.name in holders else tree.parent.get(peers.name)
-        self._children = [child for child in tree.children(peers.name) if child not in holders]
+        self._parent, self._children = tree.parent.get(peers.name), tree.children(peers.name)
+        self._holders = {tree.root, *holders}
         self._masks = [
             (KeyStream(keys.key(peer, purpose)), add_to if n < peers.index else subtract_from)
             for n, peer in enumerate(peers.members)
@@ -45,20 +46,33 @@ class MaskedTree:
         ]
         self._prepared = {width: np.zeros((width, 0), np.uint64) for width in (1, 2)}
 
-    def gather(self, phase: str, parts: Mapping[str, Words]) -> dict[str, Words]:
-        """This ISO's part of the totals; nothing if it holds none. `parts` may be overwritten."""
+    def gather(
+        self, phase: str, parts: Mapping[str, Words], riders: Mapping[str, Words] = _NONE
+    ) -> dict[str, Words]:
+        """This ISO's part of the totals; nothing if it holds none. `parts` may be overwritten.
+
+        `riders` are addends that another tree has `masked`. They travel in the same messages, go
+        all the way to the root, and are added up in place.
+        """
         channel, round_number = self._peers.channel, self._peers.next_round(phase)
+        masked = self.masked(parts)
+        both = {**masked, **riders}
+        for child in self._children:
+            if due := riders if child in self._holders else both:
+                for kind, words in channel.receive(
+                    child, phase, round_number, specs_of(due)
+                ).items():
+                    add_to(due[kind], words)
+        is_holder = self._peers.name in self._holders
+        if self._parent is not None and (due := riders if is_holder else both):
+            channel.send([self._parent], phase, round_number, due)
+        return masked if is_holder else {}
+
+    def masked(self, parts: Mapping[str, Words]) -> dict[str, Words]:
         masked: dict[str, Words] = {}
         for width in sorted({len(part) for part in parts.values()}):
             masked |= self._masked({k: part for k, part in parts.items() if len(part) == width})
-        for child in self._children:
-            theirs = channel.receive(child, phase, round_number, specs_of(masked))
-            for kind, words in theirs.items():
-                add_to(masked[kind], words)
-        if self._parent is None:
-            return masked
-        channel.send([self._parent], phase, round_number, masked)
-        return {}
+        return masked
 
     def _masked(self, parts: Mapping[str, Words]) -> dict[str, Words]:
         first, *rest = parts.values()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from itertools import accumulate
 
 import numpy as np
 
@@ -31,18 +32,20 @@ class SecureSum:
         decide: Callable[[Arrays], Arrays],
         answer: Mapping[str, tuple[int, ...]],
     ) -> Arrays:
-        """Add everyone's `shares`, and give everyone what the root's `decide` makes of that."""
-        totals = self.gather(phase, shares)
-        return self.tell(phase, decide(totals) if self._parent is None else {}, answer)
-
-    def gather(self, phase: str, shares: Arrays) -> Arrays:
-        """The totals at the root, and nothing elsewhere.
+        """Add everyone's `shares`, and give everyone what the root's `decide` makes of that.
 
         Booleans are combined by "or": true counts as a random number, which hides how many are.
         """
-        if not shares:
-            return {}
-        summed = self._masked.gather(phase, self._encoded(shares))
+        summed = self._masked.gather(phase, self._encoded(shares)) if shares else {}
+        told = decide(self.opened(phase, summed, shares)) if self._parent is None else {}
+        return self.tell(phase, told, answer)
+
+    def masked(self, shares: Arrays) -> dict[str, Words]:
+        """The own addends, for the caller to add up along the tree and have `opened`."""
+        return self._masked.masked(self._encoded(shares))
+
+    def opened(self, phase: str, summed: Mapping[str, Words], shares: Arrays) -> Arrays:
+        """At the root: the totals, from everyone's masked addends."""
         totals = {kind: _decode(words, shares[kind]) for kind, words in summed.items()}
         if totals:
             self.keep(phase, _storable(totals))
@@ -77,26 +80,25 @@ class SecureSum:
         of the tree gets only the rows of its members.
         """
         channel, me, tree = self.peers.channel, self.peers.name, self.tree
-        counts = {name: share[own].size for name, own in rows.items()}
+        counts = {name: share[rows[name]].size for name in tree.branch(tree.root)}
+        starts = dict(zip(counts, accumulate(counts.values(), initial=0), strict=False))
 
-        def stretch(top: str, names: list[str]) -> slice:
-            """Where `names` stand among the numbers for the branch of `top`."""
-            before = tree.branch(top)[: tree.branch(top).index(names[0])]
-            start = sum(counts[name] for name in before)
-            return slice(start, start + sum(counts[name] for name in names))
+        def stretch(name: str) -> slice:
+            """Where the branch of `name` stands among the numbers for the own branch."""
+            start = starts[name] - starts[me]
+            return slice(start, start + sum(counts[below] for below in tree.branch(name)))
 
-        in_order = [share[rows[name]] for name in tree.branch(tree.root)]
-        words = encode(np.concatenate(in_order, axis=None), len(rows))
+        words = encode(np.concatenate([share[rows[name]] for name in counts], axis=None), len(rows))
         pad = self._private.take(2, counts[me])
-        add_to(words[:, stretch(tree.root, [me])], pad)
+        add_to(words[:, starts[me] : starts[me] + counts[me]], pad)
         padded = self._masked.gather(phase, {kind: words})
 
         round_number = self.peers.next_round(phase)
         if self._parent is not None:
-            expected = Spec((2, stretch(me, tree.branch(me)).stop), "uint64")
+            expected = Spec((2, stretch(me).stop), "uint64")
             padded = dict(channel.receive(self._parent, phase, round_number, {kind: expected}))
         for child in self._children:
-            theirs = padded[kind][:, stretch(me, tree.branch(child))]
+            theirs = padded[kind][:, stretch(child)]
             channel.send([child], phase, round_number, {kind: theirs})
         opened = padded[kind][:, : counts[me]].copy()
         subtract_from(opened, pad)
@@ -106,8 +108,9 @@ class SecureSum:
 
     def _encoded(self, shares: Arrays) -> dict[str, Words]:
         """All numbers at once, since most shares are so short that only the calls take time."""
-        numbers = [np.zeros(0), *(array for array in shares.values() if array.dtype != bool)]
-        words = encode(np.concatenate(numbers, axis=None), len(self.peers.members))
+        numbers = [array for array in shares.values() if array.dtype != bool]
+        if numbers:
+            words = encode(np.concatenate(numbers, axis=None), len(self.peers.members))
         parts = {}
         for kind, array in shares.items():
             if array.dtype == bool:

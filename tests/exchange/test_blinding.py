@@ -16,7 +16,7 @@ from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.protocols.secure_sum.blinded import _MASK_REACH
-from ccopf_agents.protocols.secure_sum.mixing import Frame, Mixing
+from ccopf_agents.protocols.secure_sum.mixing import COARSE_UNIT, Frame, Mixing
 from ccopf_agents.protocols.secure_sum.roles import roles_of
 from ccopf_agents.protocols.secure_sum.windows import windows_of
 from ccopf_agents.solvers.cholesky import unpacked
@@ -80,6 +80,24 @@ def test_a_band_is_mixed_group_by_group_to_the_same_matrix(decoys):
     wrapped = mixing.matrix[:, : len(group)].astype(np.int64).view(np.uint64)
     whole = wrapped @ (lower + np.tril(lower, -1).T) @ wrapped.T
     assert np.array_equal(np.tril(mixing.of_matrix(lower, sizes)), np.tril(whole))
+
+
+@pytest.mark.parametrize("rows", [1, 300])
+def test_coarse_halves_that_are_mixed_apart_add_up_to_the_mixed_whole(rows):
+    mixing, stream = mixing_of(rows, 4), KeyStream(bytes(32))
+    whole = np.tril(stream.take(rows, rows)) * np.uint64(COARSE_UNIT)
+    half = np.tril(stream.take(rows, rows))
+    halves = half, whole - half + np.uint64(COARSE_UNIT - 1)
+    first, second = (mixing.of_matrix(words, coarse=True) for words in halves)
+    assert np.array_equal(np.tril(first + second), np.tril(mixing.of_matrix(whole)))
+
+
+def test_the_matrix_is_coarse_only_far_from_the_optimum():
+    run = Recorded(study_of())
+    halves = (kept(run, name, "half_schur") for name in run.roles[:2])
+    is_coarse = [not ((a + b) % COARSE_UNIT).any() for a, b in zip(*halves, strict=True)]
+    assert is_coarse[0]
+    assert not any(is_coarse[-2:])
 
 
 @pytest.mark.parametrize("rows", [1, 200, 700])
@@ -178,6 +196,13 @@ def test_no_mask_or_pad_is_used_twice(monkeypatch):
         self.log.append(take(self, *shape))
         return self.log[-1]
 
+    def log_pad(self, array):
+        text = padded(self, array)
+        self.log.append(text ^ array.view(np.uint64))
+        return text
+
+    padded = KeyStream.padded
+    monkeypatch.setattr(KeyStream, "padded", log_pad)
     monkeypatch.setattr(KeyStream, "__init__", remember_key)
     monkeypatch.setattr(KeyStream, "take", log)
     solve_in_memory(study_of(), roles=FAR_APART[1])

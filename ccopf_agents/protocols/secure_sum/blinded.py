@@ -21,7 +21,7 @@ from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.masked_tree import MaskedTree
 from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.protocols.secure_sum.mixing import Mixing
+from ccopf_agents.protocols.secure_sum.mixing import COARSE_UNIT, Mixing
 from ccopf_agents.protocols.secure_sum.roles import Roles
 from ccopf_agents.protocols.secure_sum.windows import Window, whole_one, windows_of
 from ccopf_agents.solvers.band import Band
@@ -41,6 +41,9 @@ _MASK_REACH = 2
 _SIDE_UNIT = 1024.0
 """Times the root of the gap: a scaled right-hand side's unit, with room above it and below."""
 _RIDGE = 0.6
+_COARSE_ERROR = 1e-3
+"""Above this error of the solver, about six digits of the matrix are enough."""
+_LEAST_PROGRESS = 1.25
 
 
 class BlindedPool(OpenPool):
@@ -57,9 +60,16 @@ class BlindedPool(OpenPool):
             self.pads = KeyStream(keys.key(other, "pads for the mixer's half"))
         self.seed = b""
         """At the root: that of the last step."""
+        self._last_error = np.inf
 
     def newton_system(self, addend: Addend) -> NewtonSystem:
         return _BlindedSystem(self, addend)
+
+    def grain_at(self, error: float) -> int:
+        """Coarse far from the optimum, but not after a step that has hardly changed the error."""
+        last, self._last_error = self._last_error, error
+        is_stuck = last / _LEAST_PROGRESS < error < last * _LEAST_PROGRESS
+        return COARSE_UNIT if error > _COARSE_ERROR and not is_stuck else 1
 
 
 class _BlindedSystem:
@@ -102,6 +112,8 @@ class _BlindedSystem:
         shapes = {**answer, "scaling": predictor.shape}
         told = self._sums.combine("measure", {**shares, **own}, scale, shapes)
         self._scaling, self._unit = told["scaling"], _SIDE_UNIT * np.sqrt(told["gap"])
+        self._grain = self._pool.grain_at(float(told["error"]))
+        """The matrix's whole numbers are multiples of this."""
         return told
 
     def solve(
@@ -121,13 +133,13 @@ class _BlindedSystem:
                 (1, sum(n * (n + 1) // 2 for n in self._sizes)), "uint64"
             )
             self._draw_mixings(phase)
-        totals = self._sums.gather(phase, shares)
-        half = pool.halves.gather(phase, own)
+        riders = self._sums.masked(shares)
+        half = pool.halves.gather(phase, own, riders)
 
         told: Shares = {}
         weights, mixed = np.zeros(0), dict[str, Words]()
         if self._is_root:
-            told, weights, rhs = decide(totals)
+            told, weights, rhs = decide(self._sums.opened(phase, riders, shares))
             mixed = self._mixed(phase, half, rhs)
         elif self._is_mixer:
             mixed = self._mixed(phase, half, None)
@@ -152,9 +164,12 @@ class _BlindedSystem:
         """The own scaled matrix, in whole numbers."""
         factors = self._scaling * np.sqrt(self._one)
         by_group = [factors[group] for group in self._addend.groups]
-        joins = [np.outer(later, earlier) for earlier, later in pairwise(by_group)]
-        self._schur *= Band([np.outer(own, own) for own in by_group], joins).packed()
-        return np.asarray(np.rint(self._schur).astype(np.int64).view(np.uint64)[None])
+        joins = [later[:, None] * earlier for earlier, later in pairwise(by_group)]
+        self._schur *= Band([own[:, None] * own for own in by_group], joins).packed()
+        self._schur *= 1 / self._grain
+        words: Words = np.rint(self._schur, out=self._schur).astype(np.int64).view(np.uint64)
+        words *= np.uint64(self._grain)
+        return words[None]
 
     def _draw_mixings(self, phase: str) -> None:
         seed: Shares = {"seed": np.frombuffer(self._pool.seed, np.uint64)}
@@ -176,13 +191,16 @@ class _BlindedSystem:
         mixed = {"mixed_sides": np.concatenate(sides, axis=2)}
         if "schur" in half:
             sizes = [len(group) for group in self._addend.groups]
-            band = Band.unpacked(half["schur"][0], sizes)
-            matrices = (
-                packed([mixing.of_matrix(self._framed(w, band), [sizes[n] for n in w.groups])])
-                for w, mixing in pairs
-            )
-            mixed["mixed_schur"] = np.concatenate(list(matrices))[None]
+            # One half is rounded down and the other up, which leaves their sum as it is.
+            rounding_up = np.uint64(0 if self._is_root else self._grain - 1)
+            band = Band.unpacked(half["schur"][0] + rounding_up, sizes)
+            matrices = [self._mixed_matrix(window, mixing, band) for window, mixing in pairs]
+            mixed["mixed_schur"] = np.concatenate(matrices)[None]
         return mixed
+
+    def _mixed_matrix(self, window: Window, mixing: Mixing, band: Band) -> Words:
+        sizes = [len(band.blocks[n]) for n in window.groups]
+        return packed([mixing.of_matrix(self._framed(window, band), sizes, coarse=self._grain > 1)])
 
     def _framed_sides(self, window: Window, real: Words) -> Words:
         shape = real.shape[1], window.frame.size - window.frame.rows
@@ -205,11 +223,12 @@ class _BlindedSystem:
     def _roots_diagonal(self, window: Window) -> Floats:
         """A ridge as large as all parties' rounding keeps the matrix definite."""
         frame, parties = window.frame, len(self._sums.peers.members)
-        own = self._diagonal * self._scaling**2 * self._one
+        one = self._one / self._grain
+        own = self._diagonal * self._scaling**2 * one
         for group in self._addend.groups:
             own[group] += _RIDGE * np.sqrt(min(3 * len(group), frame.rows) * parties)
-        decoys = 16 ** -self._uniform(frame.size - frame.rows) * self._one
-        return np.ceil(np.append(own[self._order[window.rows]], decoys))
+        decoys = 16 ** -self._uniform(frame.size - frame.rows) * one
+        return np.ceil(np.append(own[self._order[window.rows]], decoys)) * self._grain
 
     def _decoy_sides(self, shape: tuple[int, ...]) -> Floats:
         """They hide rᵀ·S⁻¹·r, which mixing alone leaves as it is, and which is about the gap."""
@@ -219,7 +238,7 @@ class _BlindedSystem:
         return np.asarray(self._stream.take(*shape) / 2.0**64)
 
     def _solved(self, phase: str, system: Shares) -> Floats:
-        opened = {kind: words for kind, words in system.items() if kind != "side_weights"}
+        opened = {kind: words.copy() for kind, words in system.items() if kind != "side_weights"}
         for words in opened.values():
             subtract_from(words, self._pool.pads.take(*words.shape))
         self._sums.keep(phase, opened)

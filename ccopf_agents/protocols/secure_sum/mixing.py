@@ -7,6 +7,7 @@ from one linear algebra library to another.
 
 from collections.abc import Sequence
 from itertools import accumulate
+from math import log2
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _GAIN = 2048.0
 _LEAST_VARIANCE = 3.0
 _HEADROOM = 32.0
 """How far an entry of R·S·Rᵀ may lie above its usual size without wrapping around."""
+_COARSE_BITS = 21
+COARSE_UNIT = 1 << _COARSE_BITS
 
 
 class Frame(NamedTuple):
@@ -47,7 +50,7 @@ class Frame(NamedTuple):
     @property
     def one(self) -> float:
         """The whole number that stands for 1 in a matrix whose diagonal is at most about 1."""
-        return float(4 ** int(np.log2(2.0**63 / _HEADROOM / self.gain) / 2))
+        return float(4 ** int(log2(2.0**63 / _HEADROOM / self.gain) / 2))
 
 
 class Mixing:
@@ -76,24 +79,33 @@ class Mixing:
         matrix += (dither + np.float32(0.5)) / np.float32(256)
         self.matrix: Floats = np.floor(matrix).astype(np.float64)
 
-    def of_matrix(self, lower: Words, sizes: Sequence[int] = ()) -> Words:
+    def of_matrix(self, lower: Words, sizes: Sequence[int] = (), *, coarse: bool = False) -> Words:
         """R·X·Rᵀ modulo 2⁶⁴, as a lower triangle. X is the lower triangle of the first rows.
 
         If its rows begin with groups of these `sizes`, X may join each group only to the next.
+        With `coarse`, X is first rounded down to multiples of `COARSE_UNIT`, which halves the work.
         """
         rows, size = len(lower), len(self.matrix)
-        edges = [0, 0, *accumulate(sizes), rows, rows]
-        halfway = np.empty((2, rows, size))
+        edges, limbs = [0, 0, *accumulate(sizes), rows, rows], _top_limb if coarse else _limbs
+        halfway = np.empty((1 if coarse else 2, rows, size))
         for n in range(len(sizes) + 1):
             before, start, end, after = edges[n : n + 4]
-            strip = np.tril(lower[start:end, before:after], start - before)
-            strip += np.triu(lower[before:after, start:end].T, start - before + 1)
-            np.matmul(_limbs(strip), self.matrix[:, before:after].T, out=halfway[:, start:end])
+            strip = lower[start:end, before:after].copy()
+            above = lower[start:after, start:end].T
+            np.copyto(
+                strip[:, start - before :], above, where=~np.tri(*above.shape, dtype=np.bool_)
+            )
+            part = halfway[:, start:end]
+            np.matmul(limbs(strip), self.matrix[:, before:after].T, out=part)
+            if coarse:  # Back into the ring, or the second product would not be exact.
+                part[:] = part.astype(np.int64) << _COARSE_BITS >> _COARSE_BITS
         mixed = np.zeros((size, size), dtype=np.int64)
         for start in range(0, size, _ROWS_AT_ONCE):
             end = start + _ROWS_AT_ONCE
-            low, high = (self.matrix[start:end, :rows] @ halfway[..., :end]).astype(np.int64)
-            mixed[start:end, :end] = low + (high << 32)
+            parts = (self.matrix[start:end, :rows] @ halfway[..., :end]).astype(np.int64)
+            mixed[start:end, :end] = (
+                parts[0] << _COARSE_BITS if coarse else parts[0] + (parts[1] << 32)
+            )
         return mixed.view(np.uint64)
 
     def of_sides(self, sides: Words) -> Words:
@@ -104,6 +116,11 @@ class Mixing:
         total = np.stack([first, (first >> 63) + third + (fourth << 32)]).view(np.uint64)
         add_to(total, np.stack([second << 32, second >> 32]).view(np.uint64))
         return total
+
+
+def _top_limb(words: Words) -> Floats:
+    """The signed high 43 bits. Sums of their products with a row of R stay below 2⁵³."""
+    return (words.view(np.int64) >> _COARSE_BITS).astype(np.float64)[None]
 
 
 def _limbs(words: Words) -> Floats:
