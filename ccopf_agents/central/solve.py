@@ -95,7 +95,7 @@ def _solve_in_rounds(program: Program, solver: str | None) -> RegionResult:
                 raise program.infeasible(overruns)
             optimum = _solve_feasible(problem, solver)
         y = optimum.multipliers[-coupling:]
-        if not program.tighten(optimum.x, y, 0.0):
+        if not program.tighten(optimum.x, y, 0.0, np.zeros(coupling, dtype=bool)):
             return program.result(optimum.x, y, {"limit_rounds": rounds})
 
 

@@ -1,13 +1,15 @@
-"""Which limits to bring into force, and how to report the coupling rows that cannot be met."""
+"""Which limits to bring into force or drop, and how to report the rows that cannot be met."""
 
 import numpy as np
 
 from ccopf_agents.errors import Shortfall
-from ccopf_agents.model.arrays import Bools, Floats
+from ccopf_agents.model.arrays import Bools, Floats, Ints
 
 BROKEN_MW = 1e-7
 NEARLY_BROKEN = 0.02
 WORST_LIMITS = 12
+_MANY_ROWS = 128
+_LEAST_FADING = 0.1
 
 
 def rows_to_add(excess: Floats, width: Floats, in_force: Bools, most: int = WORST_LIMITS) -> Bools:
@@ -25,7 +27,28 @@ def rows_to_add(excess: Floats, width: Floats, in_force: Bools, most: int = WORS
     chosen[fresh[by_severity[: max(most, int(chosen.sum()))]]] = True
     if not len(violated):
         chosen[:] = False
-    return np.asarray(chosen[:, None] & (excess > -NEARLY_BROKEN * np.abs(width)[:, None]))
+    return np.asarray(chosen[:, None] & ~has_room(excess, width))
+
+
+def pays_to_drop(fading: Bools) -> bool:
+    """A dropped row may be violated again and cost steps, which only a large saving is worth."""
+    return bool(len(fading) > _MANY_ROWS and fading.mean() >= _LEAST_FADING)
+
+
+def has_room(excess: Floats, width: Floats) -> Bools:
+    """Limit side × period: where a limit is not even nearly broken."""
+    return np.asarray(excess <= -NEARLY_BROKEN * np.abs(width)[:, None])
+
+
+def switch_rows(family: Ints, period: Ints, switched: Bools) -> tuple[Bools, Ints, Ints]:
+    """Which of these rows stay, and the family and period of each new one.
+
+    `switched` is family × period. It drops a row that is there, and adds one that is not.
+    """
+    added = switched.copy()
+    added[family, period] = False
+    new_family, new_period = np.nonzero(added)
+    return ~switched[family, period], new_family, new_period
 
 
 def worst_first(overruns: Floats, is_balance: Bools) -> list[int]:

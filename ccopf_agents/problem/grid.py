@@ -16,7 +16,7 @@ class Published(NamedTuple):
     by_equation: Floats
     """New family × own equation: how this party's right-hand side moves the family's value."""
     periods: Bools
-    """All families, old and new, × period: where rows are added now."""
+    """All families, old and new, × period: where rows are added now, or dropped."""
 
 
 class Grid(Pool, Protocol):

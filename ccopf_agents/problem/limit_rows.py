@@ -5,7 +5,7 @@ import numpy as np
 from ccopf_agents.errors import Shortfall
 from ccopf_agents.model.arrays import Bools, Floats, Ints
 from ccopf_agents.model.limits import Limits
-from ccopf_agents.problem.coupling_rows import foreign_shortfall
+from ccopf_agents.problem.coupling_rows import foreign_shortfall, pays_to_drop, switch_rows
 from ccopf_agents.problem.formulation import Formulation
 from ccopf_agents.problem.grid import Grid
 
@@ -24,6 +24,7 @@ class LimitRows:
             (-limits.floor, limits.ceiling) if self._has_answers else (-limits.lower, limits.upper)
         )
         self.in_force = np.zeros((2 * len(limits), formulation.federation.periods), dtype=bool)
+        self._was_dropped = np.zeros_like(self.in_force)
         self.side_bounds = np.concatenate(bounds)
         """Own limit side, or side × period. Margins that depend on the shares are left out."""
         if self._has_answers:
@@ -40,25 +41,44 @@ class LimitRows:
         """Of each row; −1 for other parties' rows."""
         return self._side_of_family[self._family]
 
-    def add(self, added: Bools) -> None:
-        """All parties call this, each with its own limit side × period."""
-        fresh = np.flatnonzero(added.any(axis=1) & ~self.in_force.any(axis=1))
-        self.in_force |= added
+    def droppable(self, fading: Bools) -> Bools:
+        """Own limit side × period, of the `fading` rows. None goes twice, so the solve ends."""
+        # The margins of optimised shares have variables for each row, which cannot be taken out.
+        if self._has_answers or not pays_to_drop(fading):
+            return np.zeros_like(self.in_force)
+        return (self.own_multipliers(fading.astype(float)) > 0) & ~self._was_dropped
+
+    def switch(self, switched: Bools) -> Bools:
+        """Bring these own limit sides × periods into force, or drop those that are in force.
+
+        All parties call this. Returns which of the earlier rows stay.
+        """
+        own_sides = self._side_of_family[self._side_of_family >= 0]
+        fresh = np.setdiff1d(np.flatnonzero(switched.any(axis=1)), own_sides)
+        self._was_dropped |= switched & self.in_force
+        self.in_force ^= switched
         is_upper, limit = np.divmod(fresh, max(len(self._limits), 1))
-        own_sides = np.append(self._side_of_family[self._side_of_family >= 0], fresh)
+        own_sides = np.append(own_sides, fresh)
         rows = self._limits.rows[limit] * (2.0 * is_upper - 1)[:, None]
-        published = self._grid.publish(rows.tocsr(), added[own_sides])
+        published = self._grid.publish(rows.tocsr(), switched[own_sides])
 
         self._owners += published.owners
         self._side_of_family = np.full(len(self._owners), -1)
         self._side_of_family[[owner is None for owner in self._owners]] = own_sides
-        family, period = np.nonzero(published.periods)
+        kept, family, period = switch_rows(self._family, self.period, published.periods)
+        self._family, self._vector, self.period, self.is_answer = (
+            self._family[kept],
+            self._vector[kept],
+            self.period[kept],
+            self.is_answer[kept],
+        )
         vector = self._take_vectors(published.by_equation, family)
         for is_answer in (False, True)[: 1 + self._has_answers]:
             self._family = np.append(self._family, family)
             self._vector = np.append(self._vector, vector)
             self.period = np.append(self.period, period)
             self.is_answer = np.append(self.is_answer, np.full(len(family), is_answer))
+        return kept
 
     def by_port(self) -> Floats:
         """Row × port."""

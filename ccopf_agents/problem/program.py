@@ -19,7 +19,7 @@ from ccopf_agents.model.network import Network
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import LimitedValues, RegionResult
 from ccopf_agents.model.variables import Variables
-from ccopf_agents.problem.coupling_rows import WORST_LIMITS, rows_to_add, worst_first
+from ccopf_agents.problem.coupling_rows import WORST_LIMITS, has_room, rows_to_add, worst_first
 from ccopf_agents.problem.formulation import Formulate, Formulation, cost_of, own_range
 from ccopf_agents.problem.grid import Grid
 from ccopf_agents.problem.limit_rows import LimitRows
@@ -152,17 +152,25 @@ class Program:
         self._widenings += 1
         self.groups = groups_of(self._period, self._slowness, self._widenings)
 
-    def tighten(self, x: Floats, y: Floats, error: float) -> Revision | None:
+    def tighten(self, x: Floats, y: Floats, error: float, fading: Bools) -> Revision | None:
         """Each owner checks its limits on its own states, which no one else can read."""
         self._find_states(self._devices_part(x))
         excess = self.limits.sides(self.states) - self.limit_rows.side_bounds
         if curves := self._curves:
             curves.answers = self.limits.sides(self._answer_states)
             excess = curves.with_margins(excess, self._width, self.limit_rows.in_force)
-        return self._bring_in(x, y, excess)
+        idle = self.limit_rows.droppable(fading[self._first_limit :]) & has_room(
+            excess, self._width
+        )
+        return self._bring_in(x, y, excess, idle)
 
-    def _bring_in(self, x: Floats, y: Floats, excess: Floats) -> Revision | None:
-        """The limits with an `excess`, and the standby elements that x and y call for."""
+    def _bring_in(
+        self, x: Floats, y: Floats, excess: Floats, idle: Bools | bool = False
+    ) -> Revision | None:
+        """The limits with an `excess`, and the standby elements that x and y call for.
+
+        `idle` limits are dropped only when others come in, since that takes no message more.
+        """
         limit_rows, known = self.limit_rows, len(x) - len(self._devices_part(x))
         added = rows_to_add(excess, self._width, limit_rows.in_force, self._most_new_limits)
         flags = {"violated": np.array(added.any())}
@@ -172,12 +180,13 @@ class Program:
         anywhere = self._grid.total("violations", flags)
         if not any(anywhere.values()):
             return None
+        kept = np.ones(len(y), dtype=bool)
         if anywhere["violated"]:
-            limit_rows.add(added)
+            kept[self._first_limit :] = limit_rows.switch(added | idle)
         self.assemble()
         if self._margins:
             x = np.append(x, self._margins.start()[known:])
-        return Revision(None if anywhere["variables_added"] else x)
+        return Revision(None if anywhere["variables_added"] else x, kept=kept)
 
     def loosen(self, x: Floats, y: Floats | None) -> bool:
         """Standby elements come in where prices point to them, and if that fails, everywhere."""

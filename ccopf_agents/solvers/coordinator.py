@@ -12,7 +12,7 @@ from hashlib import shake_128
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.solvers.pairs import Pairs, StepRule, longest_steps
 from ccopf_agents.solvers.pool import Aim, Measured, Shares
 from ccopf_agents.solvers.share import Share
@@ -100,6 +100,12 @@ class Coordinator:
         self._promised: tuple[Floats, float] | None = None
         """The probes of the rows' residual had the last step been exact, and that step's length."""
         return {"price": np.array(price), "multipliers": self._y}
+
+    def keep_rows(self, kept: Bools) -> None:
+        if len(self._y):  # Only the party that decides has seated any.
+            both = np.tile(kept, 2)
+            self._pairs = Pairs(self._pairs.slack[both], self._pairs.multiplier[both])
+            self._y = self._y[kept]
 
     def measure(self, totals: Shares) -> Measured:
         pairs = self._pairs

@@ -21,6 +21,8 @@ _FEW_ROWS = 0.25
 """As a part of those in force: so few new rows need only a mild move."""
 _LATE_COLD_WEIGHT = 0.02
 _LATE_ERROR = 1e-3
+_FADING = 0.2
+"""A multiplier fades if the predictor would leave less than this part of it."""
 _PRIMAL_SHIFT = 1e-10
 _DUAL_SHIFT = 1e-5
 """The shifts keep Newton systems solvable under linear costs, and for rows with no interior (a
@@ -39,6 +41,8 @@ def middle(share: Share, jitter: Jitter) -> Floats:
 
 class Path:
     """One descent from a cold start. Local rows count twice: their lower sides, then upper."""
+
+    y: Floats
 
     def __init__(
         self,
@@ -81,11 +85,7 @@ class Path:
                 )["overruns"]
             if verdict == Verdict.CREEPING:
                 self.restart(1.0, from_above=True)
-            elif (
-                verdict != Verdict.STEP
-                and self._cost_weight
-                and (revision := self._share.tighten(self.x, self.y, self.errors[-1]))
-            ):
+            elif verdict != Verdict.STEP and self._cost_weight and (revision := self._tighten()):
                 self._revise(revision)
             elif verdict == Verdict.CONVERGED:
                 lower_sides = self._pairs.multiplier.reshape(2, -1)[0]
@@ -95,7 +95,13 @@ class Path:
             else:
                 self._step()
 
+    def _tighten(self) -> Revision | None:
+        return self._share.tighten(self.x, self.y, self.errors[-1], self._fading)
+
     def _revise(self, revision: Revision) -> None:
+        if revision.kept is not None:
+            self.y = self.y[revision.kept]
+            self._coordinator.keep_rows(revision.kept)
         if revision.x is None:
             self.x = self.start = middle(self._share, self._jitter)
             self.restart(1.0)
@@ -134,7 +140,8 @@ class Path:
             lambda totals: self._coordinator.restart(totals, cold_weight, from_above),
             {"price": (), "multipliers": share.is_balance.shape},
         )
-        self.y: Floats = answer["multipliers"]
+        self.y = answer["multipliers"]
+        self._fading = np.zeros(len(self.y), dtype=bool)
         bounds = np.concatenate([-share.lower, share.upper])
         slack = np.maximum(bounds - self._sides(self.start), 1.0)
         multiplier = answer["price"] * np.minimum(0.5, 2 * TYPICAL_MW / slack)
@@ -197,6 +204,7 @@ class Path:
     def _step(self) -> None:
         share, pairs, system, root = self._share, self._pairs, self._system, self._coordinator
         dy = system.solve("predict", self._predictor[None], {}, root.predict, {})["direction"]
+        self._fading = np.abs(self.y + dy) < _FADING * self.y
         products = pairs.products
         dx, predicted = self._direction(self._uncoupled, dy, -products)
 

@@ -19,6 +19,8 @@ class Revision(NamedTuple):
     """
     cold_weight: float | None = None
     """How far to move back toward a cold start. By default as for new limits."""
+    kept: Bools | None = None
+    """Which of the earlier coupling rows remain. By default all."""
 
 
 class Share(Protocol):
@@ -66,10 +68,11 @@ class Share(Protocol):
     def widen(self) -> None:
         """Make the groups larger, and so `schur` more exact. All parties call this together."""
 
-    def tighten(self, x: Floats, y: Floats, error: float) -> Revision | None:
+    def tighten(self, x: Floats, y: Floats, error: float, fading: Bools) -> Revision | None:
         """Bring in what was left out, if a point of this relative error shows that it is needed.
 
-        New coupling rows are appended. All parties call this together, and get None together.
+        New coupling rows are appended, and `fading` ones, whose multipliers head for 0, may go.
+        All parties call this together, and get None together.
         Above an error of 1e-9, None must leave all as it was, since the step in hand goes on.
         """
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ccopf_agents.audit.mapped.course import Course
 from ccopf_agents.audit.mapped.grid_map import GridMap
 from ccopf_agents.audit.reconstruct import reconstruct
 from ccopf_agents.audit.result import read_audit
@@ -19,9 +20,11 @@ from ccopf_agents.run_folder.folder import open_run
 from ccopf_agents.study.load import load_study
 from tests.support.audit import Recorded, small_study
 from tests.support.commands import ccopf, environment
+from tests.support.dropping import drop_eagerly
 from tests.support.federation import with_costs
 from tests.support.horizons import with_series
 from tests.support.random_devices import random_device_study
+from tests.support.random_study import random_study
 from tests.support.releases import unpack_release
 from tests.support.studies import CONFIGS
 
@@ -84,6 +87,18 @@ def test_the_same_holds_on_large_grids(name, tmp_path):
             assert all(is_within_chance(seen_by(member, blur=blur)) for blur in (1, 2)), member
     assert_two_roles_find_much(seen_by, roles, UNBLINDED[name])
     shutil.rmtree(tmp_path)
+
+
+def test_the_audit_follows_limits_that_are_dropped(monkeypatch):
+    switches = drop_eagerly(monkeypatch)
+    run = Recorded(random_study(15, periods=12), protocol="secure-sum")
+    assert any((counts == 2).any() for counts in switches.values())
+    course, result = Course(run.view(run.root), run.grid_map), run.results[run.root]
+    assert np.count_nonzero(course.family > 0) == result.statistics["limit_rows"]
+    own = np.isin(run.grid_map.numbers, run.regions[run.root].buses.number)
+    assert course.prices[own] == pytest.approx(
+        result.energy_price + result.congestion_price, abs=1e-6
+    )
 
 
 def test_two_roles_also_find_linear_terms():

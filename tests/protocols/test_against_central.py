@@ -8,6 +8,7 @@ from ccopf_agents.problem import ready
 from ccopf_agents.problem.program import Program
 from ccopf_agents.study.load import load_study
 from tests.reference import worst_violation_mw
+from tests.support.dropping import drop_eagerly
 from tests.support.federation import objective_of, solve, solve_in_memory, with_costs, with_units
 from tests.support.horizons import in_quarter_hours, over_days
 from tests.support.random_study import random_study
@@ -55,6 +56,17 @@ def test_a_band_that_is_too_narrow_widens_by_itself(monkeypatch):
     monkeypatch.setattr(Program, "widen", lambda self: widenings.append(widen(self)))
     assert assert_central_optimum(load_study(in_quarter_hours(96)), "block")
     assert widenings
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(4), pytest.param(range(4, 150), marks=pytest.mark.slow)], ids=["few", "many"]
+)
+def test_limits_that_are_dropped_too_soon_come_back(seeds, monkeypatch):
+    switches = drop_eagerly(monkeypatch)
+    for seed in seeds:
+        assert_central_optimum(random_study(seed, periods=12), "secure-sum")
+    # Added, dropped, and added for good.
+    assert max(counts.max(initial=0) for counts in switches.values()) == 3
 
 
 def test_traffic_grows_in_proportion_to_the_horizon():

@@ -90,7 +90,7 @@ class DenseShare:
         blocks = [(whole + unread)[np.ix_(group, group)] for group in self.groups]
         return Band(blocks, [whole[np.ix_(b, a)] for a, b in pairwise(self.groups)])
 
-    def tighten(self, x, y, error):
+    def tighten(self, x, y, error, fading):
         own = {"excess": self.program.a @ x - self.program.b}
         excess = self.pool.combine("tighten", own, dict, {"excess": self.program.b.shape})["excess"]
         broken = np.setdiff1d(np.flatnonzero(excess > 1e-7), self.rows)
@@ -115,7 +115,7 @@ class NarrowingShare(DenseShare):
         super().__init__(program, Alone())
         self.lower, self.upper = program.lower - 30, program.upper + 30
 
-    def tighten(self, x, y, error):
+    def tighten(self, x, y, error, fading):
         values, program = self.local(x), self.program
         below = (values < program.lower) & (self.lower < program.lower)
         above = (values > program.upper) & (self.upper > program.upper)

@@ -7,6 +7,7 @@ import numpy as np
 from ccopf_agents.audit.mapped.grid_map import GridMap
 from ccopf_agents.audit.view import View
 from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.problem.coupling_rows import switch_rows
 from ccopf_agents.solvers.groups import groups_of
 
 
@@ -80,23 +81,25 @@ def _limit_rows(view: View, grid: GridMap) -> tuple[Floats, Bools, dict[int, str
     published as blank rows; and each row's family and period.
     """
     owners, behind = list[str](), list[tuple[Floats, bool]]()
-    families, periods = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+    family = period = np.zeros(0, dtype=np.int64)
+    is_answer = np.zeros(0, dtype=bool)
     for which in range(view.times_opened("rows")):
         published = view.gathered("rows", which)
         for owner, block in published.items():
             owners += [owner] * len(block["limit_rows"])
             behind += [grid.limit_behind(owner, row) for row in block["limit_rows"]]
-        added = np.zeros((len(owners), view.federation.periods), dtype=bool)
+        switched = np.zeros((len(owners), view.federation.periods), dtype=bool)
         for owner, block in published.items():
-            added[np.array(owners, dtype=str) == owner] = block["limit_periods"]
-        family, period = np.nonzero(added)
-        copies = [1 + family, np.full_like(family, -1)][: 1 + view.federation.optimises_shares]
-        families += copies
-        periods += [period] * len(copies)
+            switched[np.array(owners, dtype=str) == owner] = block["limit_periods"]
+        kept, new_family, new_period = switch_rows(family, period, switched)
+        copies = 1 + view.federation.optimises_shares
+        family = np.append(family[kept], np.tile(new_family, copies))
+        period = np.append(period[kept], np.tile(new_period, copies))
+        is_answer = np.append(is_answer[kept], np.repeat([False, True][:copies], len(new_family)))
     by_equation = np.reshape([row for row, _ in behind], (-1, grid.network.own_states))
     sure = np.array([is_sure for _, is_sure in behind], dtype=bool)
     blank = {1 + n: owners[n] for n in np.flatnonzero(~by_equation.any(axis=1)).tolist()}
-    return by_equation, sure, blank, np.concatenate(families), np.concatenate(periods)
+    return by_equation, sure, blank, np.where(is_answer, -1, 1 + family), period
 
 
 def _groups(view: View, period: Ints) -> list[Ints]:

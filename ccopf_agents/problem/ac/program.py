@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ccopf_agents.errors import CcopfError, NoAcSolutionError
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.model.result import LimitedValues, RegionResult
 from ccopf_agents.problem.ac import failures
 from ccopf_agents.problem.ac.charges import Charges
@@ -61,10 +61,11 @@ class AcProgram(Program):
     def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
         super().factor(cost_weight, row_weights + cost_weight * self._weights, shift)
 
-    def tighten(self, x: Floats, y: Floats, error: float) -> Revision | None:
+    def tighten(self, x: Floats, y: Floats, error: float, fading: Bools) -> Revision | None:
         rounds = self._rounds
         if not rounds.count:
-            if revision := super().tighten(x, y, error):
+            # No row is dropped, since the rounds keep a gradient for each by its position.
+            if revision := super().tighten(x, y, error, np.zeros_like(fading)):
                 return revision
         elif error > rounds.wanted_error:
             return None

@@ -42,7 +42,8 @@ _DISCLOSURES = (
         "row_count limit_rows limit_periods",
         "all",
         "For each violated limit: whose it is, a scaled and unnamed row over the owner's far "
-        "states, and the periods in which it is broken or nearly so",
+        "states, and the periods in which it is broken or nearly so. Later, the periods in which "
+        "it has room again and is dropped",
     ),
     listed(
         "scale restart",

@@ -70,7 +70,7 @@ class BlockShare:
     def widen(self) -> None:
         """There is one group."""
 
-    def tighten(self, x: Floats, y: Floats, error: float) -> Revision | None:
+    def tighten(self, x: Floats, y: Floats, error: float, fading: Bools) -> Revision | None:
         program, first = self._program, self._program.balances
         values, lower, upper = (
             program.coupling_values(x)[first:],
