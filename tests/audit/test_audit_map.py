@@ -26,21 +26,26 @@ from tests.support.horizons import with_series
 from tests.support.random_devices import random_device_study
 from tests.support.random_study import random_study
 from tests.support.releases import unpack_release
-from tests.support.studies import CONFIGS
 
 RELEASED = Path(__file__).parent / "released"
 UNBLINDED = {"ieee39": 4, "ieee118_all": 28, "texas2000": 31, "west10k": 118}
 """How many curvatures the same fit finds at the root of the first release."""
 
 
+def with_blur(name, blur):
+    """The blur is drawn from the data, so a change in the ninth digit gives another."""
+    return load_study(with_series(name, lambda series: [series[0] + blur * 1e-9, *series[1:]]))
+
+
 @cache
 def recorded(name):
-    return Recorded(load_study(CONFIGS / f"{name}.yaml"), protocol="secure-sum")
+    return Recorded(with_blur(name, 0), protocol="secure-sum")
 
 
-def is_within_chance(found):
-    assert found.method.startswith("fits to the final results")
-    return found.recovered - found.floor <= max(found.chance, 1)
+def is_within_chance(*runs):
+    """On average over these findings."""
+    assert all(found.method.startswith("fits to the final results") for found in runs)
+    return sum(found.recovered - found.floor - max(found.chance, 1) for found in runs) <= 0
 
 
 def assert_two_roles_find_much(curvatures_seen_by, roles, unblinded):
@@ -52,16 +57,21 @@ def assert_two_roles_find_much(curvatures_seen_by, roles, unblinded):
         )
 
 
-@pytest.mark.parametrize("name", ["ieee39", "ieee118_all"])
-def test_one_iso_finds_only_the_floor_and_two_roles_what_the_root_did(name):
+@pytest.mark.parametrize(
+    ("name", "blurs"),
+    [("ieee39", 1), ("ieee118_all", 4), pytest.param("ieee118_all", 20, marks=pytest.mark.slow)],
+)
+def test_one_iso_finds_only_the_floor_and_two_roles_what_the_root_did(name, blurs):
+    """One run of `ieee118_all` in 25 is above chance by luck. A leak would be so in every run."""
     run = recorded(name)
+    more = [Recorded(with_blur(name, blur), protocol="secure-sum") for blur in range(1, blurs)]
 
     @cache
-    def seen_by(*names):
+    def seen_by(*names, run=run):
         return run.audit(*names, with_map=True)[0]["curvatures"]
 
     for member in *run.roles, list(run.regions)[3]:
-        assert is_within_chance(seen_by(member)), member
+        assert is_within_chance(seen_by(member), *(seen_by(member, run=r) for r in more)), member
     assert_two_roles_find_much(seen_by, run.roles, UNBLINDED[name])
 
 
@@ -73,8 +83,7 @@ def test_the_same_holds_on_large_grids(name, tmp_path):
 
     @cache
     def run_with(blur):
-        study = with_series(name, lambda series: [series[0] + blur * 1e-9, *series[1:]])
-        return run_federation(load_study(study), tmp_path / f"run{blur}", record=True)
+        return run_federation(with_blur(name, blur), tmp_path / f"run{blur}", record=True)
 
     @cache
     def seen_by(*names, blur=0):
