@@ -59,9 +59,8 @@ class MaskedTree:
         both = {**masked, **riders}
         for child in self._children:
             if due := riders if child in self._holders else both:
-                for kind, words in channel.receive(
-                    child, phase, round_number, specs_of(due)
-                ).items():
+                theirs = channel.receive(child, phase, round_number, specs_of(due))
+                for kind, words in theirs.items():
                     add_to(due[kind], words)
         is_holder = self._peers.name in self._holders
         if self._parent is not None and (due := riders if is_holder else both):

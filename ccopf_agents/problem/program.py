@@ -159,17 +159,15 @@ class Program:
         if curves := self._curves:
             curves.answers = self.limits.sides(self._answer_states)
             excess = curves.with_margins(excess, self._width, self.limit_rows.in_force)
-        idle = self.limit_rows.droppable(fading[self._first_limit :]) & has_room(
-            excess, self._width
-        )
-        return self._bring_in(x, y, excess, idle)
+        droppable = self.limit_rows.droppable(fading[self._first_limit :])
+        return self._bring_in(x, y, excess, idle=droppable & has_room(excess, self._width))
 
     def _bring_in(
         self, x: Floats, y: Floats, excess: Floats, idle: Bools | bool = False
     ) -> Revision | None:
         """The limits with an `excess`, and the standby elements that x and y call for.
 
-        `idle` limits are dropped only when others come in, since that takes no message more.
+        `idle` limits are dropped only when others come in, since that takes no further message.
         """
         limit_rows, known = self.limit_rows, len(x) - len(self._devices_part(x))
         added = rows_to_add(excess, self._width, limit_rows.in_force, self._most_new_limits)

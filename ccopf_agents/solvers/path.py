@@ -43,6 +43,7 @@ class Path:
     """One descent from a cold start. Local rows count twice: their lower sides, then upper."""
 
     y: Floats
+    """The coupling rows' multipliers, the same at all parties."""
 
     def __init__(
         self,

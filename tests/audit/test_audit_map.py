@@ -194,9 +194,10 @@ def test_recordings_of_the_first_release_open(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_blinded_recording_of_wire_version_1_gives_the_same_findings(tmp_path):
+@pytest.mark.parametrize("release", ["b6fda3b", "988e410"], ids=["wire 1", "wire 2"])
+def test_a_blinded_recording_of_an_earlier_wire_version_gives_the_same_findings(release, tmp_path):
     """Such a record is too large to keep as a sample, so the release that wrote them makes one."""
-    if not (code := unpack_release("b6fda3b", tmp_path / "code")):
+    if not (code := unpack_release(release, tmp_path / "code")):
         pytest.skip("needs the git history")
     released, folder = {"cwd": code, "env": environment(PYTHONPATH=code)}, tmp_path / "run"
     ccopf("run", "--protocol", "secure-sum", "--record", "--out", folder, **released)
@@ -207,7 +208,8 @@ def test_a_blinded_recording_of_wire_version_1_gives_the_same_findings(tmp_path)
         (f.kind, f.recovered) for f in then.findings
     ]
     assert now.findings[1].recovered > 0
-    assert "How a step would change the blurred gap" in ccopf("audit", folder).stdout
+    has_gap_terms = "How a step would change the blurred gap" in ccopf("audit", folder).stdout
+    assert has_gap_terms == (release == "b6fda3b")
 
 
 def test_a_stored_audit_with_the_map_opens():
