@@ -15,12 +15,13 @@ from ccopf_agents.exchange import courier, masked_tree
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.protocols.secure_sum.blinded import _MASK_REACH
+from ccopf_agents.protocols.secure_sum.blinded import _MASK_REACH, BlindedPool
 from ccopf_agents.protocols.secure_sum.mixing import COARSE_UNIT, Frame, Mixing
 from ccopf_agents.protocols.secure_sum.roles import roles_of
 from ccopf_agents.protocols.secure_sum.windows import windows_of
 from ccopf_agents.solvers.cholesky import unpacked
 from ccopf_agents.study.load import load_study
+from tests.exchange.test_secure_sum import with_sums
 from tests.support import deployment
 from tests.support.audit import Recorded, small_study
 from tests.support.federation import objective_of, solve, solve_in_memory
@@ -98,6 +99,17 @@ def test_the_matrix_is_coarse_only_far_from_the_optimum():
     is_coarse = [not ((a + b) % COARSE_UNIT).any() for a, b in zip(*halves, strict=True)]
     assert is_coarse[0]
     assert not any(is_coarse[-2:])
+
+
+def test_the_matrix_stays_exact_once_a_step_was_stuck():
+    study = study_of()
+    graph = Graph(study.federation.members, study.federation.links)
+
+    def grains(sums, _):
+        pool = BlindedPool(sums, roles_of(study.federation))
+        return [pool.grain_at(error) for error in (2, 1e-4, 0.5, 0.45, 0.1, 3)]
+
+    assert with_sums(graph, grains) == [[COARSE_UNIT, 1, COARSE_UNIT, 1, 1, 1]] * len(FIVE)
 
 
 @pytest.mark.parametrize("rows", [1, 200, 700])

@@ -60,16 +60,19 @@ class BlindedPool(OpenPool):
             self.pads = KeyStream(keys.key(other, "pads for the mixer's half"))
         self.seed = b""
         """At the root: that of the last step."""
-        self._last_error = np.inf
+        self._last_error, self._was_stuck = np.inf, False
 
     def newton_system(self, addend: Addend) -> NewtonSystem:
         return _BlindedSystem(self, addend)
 
     def grain_at(self, error: float) -> int:
-        """Coarse far from the optimum, but not after a step that has hardly changed the error."""
+        """Coarse far from the optimum, but never again once a step has hardly changed the error.
+
+        Where six digits are too few, coarse and exact steps by turns can go round in a circle.
+        """
         last, self._last_error = self._last_error, error
-        is_stuck = last / _LEAST_PROGRESS < error < last * _LEAST_PROGRESS
-        return COARSE_UNIT if error > _COARSE_ERROR and not is_stuck else 1
+        self._was_stuck |= last / _LEAST_PROGRESS < error < last * _LEAST_PROGRESS
+        return COARSE_UNIT if error > _COARSE_ERROR and not self._was_stuck else 1
 
 
 class _BlindedSystem:
