@@ -119,7 +119,11 @@ class Mixing:
 
 
 def _top_limb(words: Words) -> Floats:
-    """The signed high 43 bits. Sums of their products with a row of R stay below 2⁵³."""
+    """The signed high 43 bits. Sums of their products with a row of R stay below 2⁵³.
+
+    That is certain up to about 1,200 rows. Beyond, it holds because a half is uniform noise: at
+    10,000 rows, 2⁵³ is still about 20 standard deviations away.
+    """
     return (words.view(np.int64) >> _COARSE_BITS).astype(np.float64)[None]
 
 
