@@ -11,10 +11,10 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from ccopf_agents.files.yaml_file import read_yaml
 from ccopf_agents.processes.resources import ONE_BLAS_THREAD
 from ccopf_agents.run_folder.folder import open_run
 from ccopf_agents.run_folder.summary import Summary
-from ccopf_agents.study.yaml_file import read_yaml
 from tests.support.commands import CCOPF, environment
 
 ROOT = Path(__file__).parents[1]

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import CONFIGS
+from ccopf_agents.files.bounds import MAX_PERIODS
+from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.table import Table
 from ccopf_agents.model.wind import Mixture, Wind
-from ccopf_agents.study.bounds import MAX_PERIODS
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.load import load_study
 from ccopf_agents.study.study import Study
 from ccopf_agents.study.wind.history import History, read_history

@@ -9,8 +9,8 @@ import pytest
 from benchmarks import year
 from benchmarks.year_days import STUDY, date_of, read_days
 from benchmarks.year_replay import delivered_errors, replay
+from ccopf_agents.files.paths import locate
 from ccopf_agents.formats.region_file import region_bytes
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.load import load_study
 from ccopf_agents.verify.constraints import all_constraints
 from tests.support.studies import nine_bus, wind

@@ -126,9 +126,9 @@ def read_audit(folder: Path) -> Audit | None:
     """The last audit of the run in `folder`, or None if there was none."""
     from pydantic import RootModel
 
+    from ccopf_agents.files.text import read_text
+    from ccopf_agents.files.validation import validate
     from ccopf_agents.formats.header import check_format, parse_json
-    from ccopf_agents.study.files.text import read_text
-    from ccopf_agents.study.validation import validate
 
     path = folder / AUDIT
     if not path.exists():

@@ -25,10 +25,10 @@ from ccopf_agents.audit.view import Insider, RecordEndedError, View
 from ccopf_agents.errors import InputError
 from ccopf_agents.exchange.journal import damaged
 from ccopf_agents.exchange.recording import RECORD_NAME, read_payloads
+from ccopf_agents.files.validation import suggest
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
 from ccopf_agents.run_folder.folder import RunFolder, open_run
-from ccopf_agents.study.validation import suggest
 
 _MOST_VIEWS = 10
 _LAST_STEPS = ("decrypt", "settle")

@@ -70,7 +70,7 @@ def _print_settings(study: "Study") -> None:
 
 def _print_regions(study: "Study") -> None:
     from ccopf_agents.exchange.graph import Graph
-    from ccopf_agents.study.validation import listing
+    from ccopf_agents.files.validation import listing
 
     graph = Graph(study.federation.members, study.federation.links)
     rows = []

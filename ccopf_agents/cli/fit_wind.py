@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import MAX_COMPONENTS, MAX_PERIODS
+from ccopf_agents.files.bounds import MAX_COMPONENTS, MAX_PERIODS
 
 
 class _DateOrder(StrEnum):
@@ -71,13 +71,13 @@ def command(
     from ccopf_agents.processes.resources import prefer_one_blas_thread
 
     prefer_one_blas_thread()
-    from ccopf_agents.study.files.paths import locate
-    from ccopf_agents.study.files.text import refuse_existing, write_new_text
+    from ccopf_agents.files.paths import locate
+    from ccopf_agents.files.text import refuse_existing, write_new_text
+    from ccopf_agents.files.yaml_file import printable
     from ccopf_agents.study.series.zones import zone_named
     from ccopf_agents.study.wind.fit import fit_wind
     from ccopf_agents.study.wind.history import read_history
     from ccopf_agents.study.wind.mixture import fitted_file_text
-    from ccopf_agents.study.yaml_file import printable
 
     refuse_existing(out)
     try:

@@ -63,12 +63,12 @@ def command(
 
 
 def _write_study(case: str, regions: str | None, generators: Path | None, out: Path) -> None:
+    from ccopf_agents.files.paths import portable
+    from ccopf_agents.files.text import refuse_existing, write_new_text
+    from ccopf_agents.files.yaml_file import Document
     from ccopf_agents.study.cases.read import is_named, read_case
-    from ccopf_agents.study.files.paths import portable
-    from ccopf_agents.study.files.text import refuse_existing, write_new_text
     from ccopf_agents.study.regions.assign import assign_buses
     from ccopf_agents.study.starter import cost_table_text, shedding_cost, study_text
-    from ccopf_agents.study.yaml_file import Document
 
     refuse_existing(out)
     # Paths mean here what they will mean in the study.
@@ -109,7 +109,7 @@ def _write_study(case: str, regions: str | None, generators: Path | None, out: P
 
 
 def _default_regions(case: "Case") -> str:
-    from ccopf_agents.study.bounds import MAX_ISOS
+    from ccopf_agents.files.bounds import MAX_ISOS
 
     if 1 < len(set(case.area.tolist())) <= MAX_ISOS:
         return "from_case"

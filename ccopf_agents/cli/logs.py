@@ -121,7 +121,7 @@ def _show_arrays(entry: "Entry", arrays: "Arrays", *, as_json: bool) -> None:
 
 def _safe(rows: list[list[str]]) -> list[list[str]]:
     """A peer chose the names of phases and arrays, so they must not steer the terminal."""
-    from ccopf_agents.study.yaml_file import printable
+    from ccopf_agents.files.yaml_file import printable
 
     return [[cell if cell.isprintable() else printable(cell) for cell in row] for row in rows]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.validation import listing
 from ccopf_agents.model.region import Region
 from ccopf_agents.run_folder.folder import RunFolder
-from ccopf_agents.study.validation import listing
 
 _SETTINGS = {
     "periods": "periods",

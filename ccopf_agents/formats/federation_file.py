@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ccopf_agents.files.text import read_text
+from ccopf_agents.files.validation import validate
+from ccopf_agents.files.yaml_file import Document, parse_yaml, printable
 from ccopf_agents.formats.federation_schema import FederationEntry, WindEntry
 from ccopf_agents.formats.header import check_format
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.wind import Wind
-from ccopf_agents.study.files.text import read_text
 from ccopf_agents.study.regions.names import names_problem
 from ccopf_agents.study.regions.topology import links_of
 from ccopf_agents.study.settings import check_settings
-from ccopf_agents.study.validation import validate
 from ccopf_agents.study.wind.mixture import wind_error_of
-from ccopf_agents.study.yaml_file import Document, parse_yaml, printable
 
 FORMAT, VERSION = "ccopf-federation", 2
 MAX_FEDERATION_BYTES = 64 * 2**20

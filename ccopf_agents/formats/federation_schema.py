@@ -5,6 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from ccopf_agents.files.bounds import MAX_FARMS, MAX_PERIODS
+from ccopf_agents.files.validation import Name
+from ccopf_agents.files.values import Element, NotNegative, Positive, Section
 from ccopf_agents.formats.keys import Key
 from ccopf_agents.model.federation import (
     Balancing,
@@ -14,10 +17,7 @@ from ccopf_agents.model.federation import (
     ProtocolName,
     Sharing,
 )
-from ccopf_agents.study.bounds import MAX_FARMS, MAX_PERIODS
 from ccopf_agents.study.schema import Noise, Risk, Topology
-from ccopf_agents.study.validation import Name
-from ccopf_agents.study.values import Element, NotNegative, Positive, Section
 from ccopf_agents.study.wind.schema import ErrorEntry
 
 _HOST_AND_PORT = re.compile(r"(?:tcp://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.validation import suggest
+from ccopf_agents.files.yaml_file import parse_yaml
 from ccopf_agents.formats.federation_file import FORMAT, FederationFile, parse_federation
 from ccopf_agents.formats.keys import key_text
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.wind import Wind
-from ccopf_agents.study.validation import suggest
 from ccopf_agents.study.wind.mixture import error_lines, is_varying
-from ccopf_agents.study.yaml_file import parse_yaml
 
 _PLAIN_WORD = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z][a-z0-9_-]*", re.I | re.A)
 

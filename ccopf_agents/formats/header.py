@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.yaml_file import Document, Place
+from ccopf_agents.files.yaml_file import Document, Place
 
 _JSON_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"(\s*:)?|[\[\]{}]')
 

@@ -11,10 +11,10 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from pydantic import BeforeValidator
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.text import read_text
+from ccopf_agents.files.validation import validate
+from ccopf_agents.files.values import Section
 from ccopf_agents.formats.header import check_format, parse_json
-from ccopf_agents.study.files.text import read_text
-from ccopf_agents.study.validation import validate
-from ccopf_agents.study.values import Section
 
 FORMAT, VERSION = "ccopf-key", 1
 

@@ -7,21 +7,21 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, create_model
 
+from ccopf_agents.files.paths import locate
+from ccopf_agents.files.validation import Name, listed, listing, refuse_newer_format, validate
+from ccopf_agents.files.values import MAY_BE_EMPTY, MAY_BE_NONE, Element, NotNegative, Section
+from ccopf_agents.files.yaml_file import Document, read_yaml
 from ccopf_agents.formats.region_checks import check_membership
 from ccopf_agents.model.arrays import Ints
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import read_case
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.grid import idle_limit_notes, shape_grid
 from ccopf_agents.study.schema import LISTED_DEVICES, StudyFile
 from ccopf_agents.study.series.demand import read_load
 from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.split import split_grid
-from ccopf_agents.study.validation import Name, listed, listing, refuse_newer_format, validate
-from ccopf_agents.study.values import MAY_BE_EMPTY, MAY_BE_NONE, Element, NotNegative, Section
-from ccopf_agents.study.yaml_file import Document, read_yaml
 
 _VERSION = 1
 

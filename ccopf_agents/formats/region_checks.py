@@ -6,13 +6,13 @@ import numpy as np
 
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import MAX_PERIODS
+from ccopf_agents.files.entries import entry_faults
+from ccopf_agents.files.validation import suggest
+from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.formats.region_schema import RegionEntry
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
-from ccopf_agents.study.bounds import MAX_PERIODS
-from ccopf_agents.study.entries import entry_faults
-from ccopf_agents.study.validation import suggest
-from ccopf_agents.study.yaml_file import Document, Place
 
 _Faults = Iterator[tuple[Place, str]]
 

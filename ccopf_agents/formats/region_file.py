@@ -9,6 +9,10 @@ import numpy as np
 from pydantic_core import to_json
 
 from ccopf_agents.devices.table import DEVICES
+from ccopf_agents.files.entries import device_of, table_of
+from ccopf_agents.files.text import read_text
+from ccopf_agents.files.validation import validate
+from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.formats.header import check_format, parse_json
 from ccopf_agents.formats.region_checks import check_devices, check_entries
 from ccopf_agents.formats.region_schema import (
@@ -20,10 +24,6 @@ from ccopf_agents.model.costs import Cost, QuadraticCost
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.model.table import REQUIRED, Table
 from ccopf_agents.study.cases.gencost import PIECEWISE, CostError, cost_curve
-from ccopf_agents.study.entries import device_of, table_of
-from ccopf_agents.study.files.text import read_text
-from ccopf_agents.study.validation import validate
-from ccopf_agents.study.yaml_file import Document
 
 FORMAT, VERSION = "ccopf-region", 2
 MAX_REGION_BYTES = 2**30

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, create_model
 
 from ccopf_agents.devices.table import DEVICES
+from ccopf_agents.files.entries import entry_model
+from ccopf_agents.files.validation import Name
 from ccopf_agents.model.region import Branches, Buses, Generators
-from ccopf_agents.study.entries import entry_model
-from ccopf_agents.study.validation import Name
 
 Number = Annotated[int, Field(ge=-(2**53), le=2**53)]
 

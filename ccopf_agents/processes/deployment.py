@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.text import read_text
 from ccopf_agents.formats.federation_file import (
     MAX_FEDERATION_BYTES,
     FederationFile,
@@ -24,7 +25,6 @@ from ccopf_agents.formats.region_file import read_region, region_bytes
 from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.preflight import check_runnable
 from ccopf_agents.run_folder import layout
-from ccopf_agents.study.files.text import read_text
 from ccopf_agents.study.regions.names import name_problem
 from ccopf_agents.study.study import Study
 

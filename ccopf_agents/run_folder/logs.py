@@ -13,8 +13,8 @@ from ccopf_agents.exchange.message_log import (
     read_refusals,
 )
 from ccopf_agents.exchange.recording import read_payloads
+from ccopf_agents.files.validation import suggest
 from ccopf_agents.run_folder.folder import RunFolder
-from ccopf_agents.study.validation import suggest
 
 if TYPE_CHECKING:
     from ccopf_agents.exchange.channel import Arrays

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.table import TextTable, read_table
+from ccopf_agents.files.text import read_text
 from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.device import Device, Results
 from ccopf_agents.model.federation import Federation
@@ -19,8 +21,6 @@ from ccopf_agents.model.result import LimitedValues, RegionResult, Reserves, Sch
 from ccopf_agents.run_folder.layout import SUMMARY
 from ccopf_agents.run_folder.result_files import inert
 from ccopf_agents.run_folder.summary import AgentSummary, Summary
-from ccopf_agents.study.files.table import TextTable, read_table
-from ccopf_agents.study.files.text import read_text
 
 _PLAIN_ROWS = re.compile(r"(?:[0-9][0-9.eE+,-]*+\n)++")
 _EMPTY_CELL = re.compile(r",(?=[,\n])")

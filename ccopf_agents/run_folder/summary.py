@@ -198,9 +198,9 @@ def read_summary(folder: Path) -> Summary:
     # Late, since the launcher imports this module before it starts the supervisor.
     from pydantic import RootModel
 
+    from ccopf_agents.files.text import read_text
+    from ccopf_agents.files.validation import validate
     from ccopf_agents.formats.header import check_format, parse_json
-    from ccopf_agents.study.files.text import read_text
-    from ccopf_agents.study.validation import validate
 
     document = parse_json(read_text(folder / SUMMARY), str(folder / SUMMARY))
     check_format(document, RUN_FORMAT, VERSION)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.numerals import parse_number
+from ccopf_agents.files.table import column_key
+from ccopf_agents.files.validation import listed, listing, suggest
+from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.files.numerals import parse_number
-from ccopf_agents.study.files.table import column_key
 from ccopf_agents.study.schema import Availability
 from ccopf_agents.study.series.read import Series, SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
-from ccopf_agents.study.validation import listed, listing, suggest
-from ccopf_agents.study.yaml_file import Document, Place
 
 _KEY = "availability_mw"
 _NUMBERED = re.compile(r"(?:generator|gen|unit)[ _#-]*([0-9]{1,9})(?:[ _(\[]*mw[)\]]?)?", re.I)

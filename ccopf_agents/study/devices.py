@@ -6,12 +6,12 @@ import numpy as np
 
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.devices.shedding.device import Shedding
+from ccopf_agents.files.entries import device_of
+from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.device import Device
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.entries import device_of
 from ccopf_agents.study.schema import LISTED_DEVICES, StudyFile
-from ccopf_agents.study.yaml_file import Document
 
 
 def listed_devices(

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.text import read_text, refuse_existing, write_new_text
-from ccopf_agents.study.validation import suggest
+from ccopf_agents.files.text import read_text, refuse_existing, write_new_text
+from ccopf_agents.files.validation import suggest
 
 # A wheel holds the repository's configs/ beside this module.
 _PACKAGED = Path(__file__).with_name("configs")

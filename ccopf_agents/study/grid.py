@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ccopf_agents.files.validation import listing
+from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
@@ -13,8 +15,6 @@ from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.devices import curtailment, listed_devices, shedding
 from ccopf_agents.study.schema import Limits, StudyFile
 from ccopf_agents.study.series.read import SeriesFiles
-from ccopf_agents.study.validation import listing
-from ccopf_agents.study.yaml_file import Document
 
 
 def shape_grid(

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.paths import locate, portable
+from ccopf_agents.files.text import has_guessed_characters
+from ccopf_agents.files.validation import refuse_newer_format, validate
+from ccopf_agents.files.yaml_file import MAX_NESTING, Document, printable, read_yaml
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
 from ccopf_agents.study.examples import EXAMPLES
-from ccopf_agents.study.files.paths import locate, portable
-from ccopf_agents.study.files.text import has_guessed_characters
 from ccopf_agents.study.grid import check_model_fits, idle_limit_notes, shape_grid
 from ccopf_agents.study.regions.assign import assign_buses
 from ccopf_agents.study.regions.topology import links_of
@@ -24,9 +26,7 @@ from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.settings import check_day, check_settings
 from ccopf_agents.study.split import split_grid
 from ccopf_agents.study.study import Study
-from ccopf_agents.study.validation import refuse_newer_format, validate
 from ccopf_agents.study.wind.farms import farm_buses, read_wind
-from ccopf_agents.study.yaml_file import MAX_NESTING, Document, printable, read_yaml
 
 BUILT_IN_STUDY = EXAMPLES / "ieee39.yaml"
 

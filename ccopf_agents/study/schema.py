@@ -10,20 +10,10 @@ from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.shedding.device import Shedding
 from ccopf_agents.devices.table import DEVICES
-from ccopf_agents.model.device import Device
-from ccopf_agents.model.federation import (
-    Balancing,
-    Federation,
-    Participation,
-    PowerFlow,
-    ProtocolName,
-    Sharing,
-)
-from ccopf_agents.study.bounds import MAX_ISOS, MAX_PERIODS
-from ccopf_agents.study.entries import entry_model
-from ccopf_agents.study.series.schema import DateOrder, Profile, SeriesFile, SeriesSource
-from ccopf_agents.study.validation import Name
-from ccopf_agents.study.values import (
+from ccopf_agents.files.bounds import MAX_ISOS, MAX_PERIODS
+from ccopf_agents.files.entries import entry_model
+from ccopf_agents.files.validation import Name
+from ccopf_agents.files.values import (
     MAY_BE_EMPTY,
     MAY_BE_NONE,
     NUMERIC,
@@ -35,6 +25,16 @@ from ccopf_agents.study.values import (
     Section,
     by_shape,
 )
+from ccopf_agents.model.device import Device
+from ccopf_agents.model.federation import (
+    Balancing,
+    Federation,
+    Participation,
+    PowerFlow,
+    ProtocolName,
+    Sharing,
+)
+from ccopf_agents.study.series.schema import DateOrder, Profile, SeriesFile, SeriesSource
 from ccopf_agents.study.wind.schema import WindSection
 
 FORMAT_VERSION = 1

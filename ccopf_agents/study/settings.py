@@ -1,9 +1,9 @@
 """What must hold between the settings that a study shares with other files."""
 
+from ccopf_agents.files.validation import suggest
+from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.study.schema import StudyFile
-from ccopf_agents.study.validation import suggest
-from ccopf_agents.study.yaml_file import Document
 
 _ROLES = 3
 

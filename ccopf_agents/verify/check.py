@@ -7,10 +7,10 @@ from typing import Final
 import numpy as np
 
 from ccopf_agents.errors import InputError, NoAcSolutionError, SolverError
+from ccopf_agents.files.validation import listing
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.run_folder.folder import RunFolder
-from ccopf_agents.study.validation import listing
 from ccopf_agents.verify.chance import check_chance
 from ccopf_agents.verify.constraints import all_constraints
 from ccopf_agents.verify.findings import Verification, dispatch_digest

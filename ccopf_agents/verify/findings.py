@@ -207,9 +207,9 @@ def read_verification(run: RunFolder) -> Verification | None:
     """None where the run has not been verified."""
     from pydantic import RootModel
 
+    from ccopf_agents.files.text import read_text
+    from ccopf_agents.files.validation import validate
     from ccopf_agents.formats.header import check_format, parse_json
-    from ccopf_agents.study.files.text import read_text
-    from ccopf_agents.study.validation import validate
 
     path = run.path / VERIFICATION
     if not path.exists():

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.yaml_file import printable
 from ccopf_agents.formats.federation_file import FederationFile, parse_federation
 from ccopf_agents.formats.federation_text import federation_bytes, with_member
 from ccopf_agents.formats.keys import key_text
@@ -16,7 +17,6 @@ from ccopf_agents.formats.region_checks import check_membership
 from ccopf_agents.formats.region_file import parse_region, region_bytes
 from ccopf_agents.study.load import load_study
 from ccopf_agents.study.regions.names import names_problem
-from ccopf_agents.study.yaml_file import printable
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = Path(__file__).parent / "samples/version-1/run"

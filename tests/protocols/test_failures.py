@@ -8,11 +8,11 @@ import pytest
 from ccopf_agents.errors import CcopfError, FederationError, InfeasibleError, InputError
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.memory import run_in_threads
+from ccopf_agents.files.yaml_file import read_yaml
 from ccopf_agents.model.costs import QuadraticCost
 from ccopf_agents.protocols.preflight import caveats, check_runnable, region_caveats
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.study.load import load_study
-from ccopf_agents.study.yaml_file import read_yaml
 from tests.protocols.test_reference_studies import CONFIGS
 from tests.support.federation import objective_of, solve, with_costs, with_units
 

@@ -7,11 +7,11 @@ from pypower.api import case30
 
 from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import InfeasibleError, InputError
+from ccopf_agents.files.paths import locate
 from ccopf_agents.protocols.preflight import check_runnable
 from ccopf_agents.study.adequacy import assess_adequacy
 from ccopf_agents.study.cases.read import read_case
 from ccopf_agents.study.examples import example_names, write_example
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.load import load_study
 from ccopf_agents.study.starter import shedding_cost
 from tests import reference

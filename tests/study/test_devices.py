@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.paths import locate
 from ccopf_agents.formats.own_region import build_region
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.load import load_study
 from tests import reference
 from tests.support.federation import solve_in_memory

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.paths import locate
+from ccopf_agents.files.paths import locate
 from ccopf_agents.study.load import load_study
 from ccopf_agents.study.wind.fit import fit_wind
 from ccopf_agents.study.wind.history import read_history

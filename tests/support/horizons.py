@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopf_agents.study.yaml_file import read_yaml
+from ccopf_agents.files.yaml_file import read_yaml
 from tests.support.studies import CONFIGS
 
 

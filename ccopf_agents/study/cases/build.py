@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import check_bus_count
+from ccopf_agents.files.validation import listed
 from ccopf_agents.model.arrays import Bools, Floats, Ints
 from ccopf_agents.model.region import Branches, Buses
-from ccopf_agents.study.bounds import check_bus_count
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.dc_lines import controllable_lines, scheduled_draw_mw
 from ccopf_agents.study.cases.islands import islands, neighbours_of
 from ccopf_agents.study.cases.tables import FREE, HELD, ISOLATED, REFERENCE, Rows, Tables
 from ccopf_agents.study.cases.units import UnitChange, build_generators, switched_on
-from ccopf_agents.study.validation import listed
 
 
 def build_case(tables: Tables, changes: Mapping[int, UnitChange], *, partial: bool) -> Case:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.files.validation import listing
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.region import Branches, Buses, Generators
-from ccopf_agents.study.validation import listing
 
 
 @dataclass(frozen=True, eq=False)

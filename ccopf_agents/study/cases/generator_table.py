@@ -5,10 +5,10 @@ from math import isnan, nan
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.table import TextTable, column_key, read_table
 from ccopf_agents.study.cases.gencost import PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.tables import Rows
 from ccopf_agents.study.cases.units import UnitChange
-from ccopf_agents.study.files.table import TextTable, column_key, read_table
 
 _KEY = ("generator", "gen", "unit")
 _LIMITS = {

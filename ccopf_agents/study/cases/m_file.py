@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import check_bus_count
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.study.bounds import check_bus_count
 from ccopf_agents.study.cases.m_syntax import (
     CONTINUED,
     MatlabError,

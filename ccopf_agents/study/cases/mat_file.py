@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.text import MAX_FILE_BYTES
 from ccopf_agents.study.cases.matpower import Field, struct_tables
 from ccopf_agents.study.cases.tables import Tables
-from ccopf_agents.study.files.text import MAX_FILE_BYTES
 
 _HEADER_BYTES = 128
 # The types of element in a .mat file.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.validation import listed
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.study.cases.gencost import has_surplus
 from ccopf_agents.study.cases.tables import COLUMNS, Rows, Tables
-from ccopf_agents.study.validation import listed
 
 DATA_FIELDS = ("baseMVA", *COLUMNS)
 

@@ -3,6 +3,7 @@
 from math import acos, inf, tan
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.validation import listed
 from ccopf_agents.study.cases.draft import Draft
 from ccopf_agents.study.cases.islands import islands
 from ccopf_agents.study.cases.pandapower_branches import add_branches
@@ -10,7 +11,6 @@ from ccopf_agents.study.cases.pandapower_devices import add_dc_lines, add_storag
 from ccopf_agents.study.cases.pandapower_net import Element, Net
 from ccopf_agents.study.cases.pandapower_units import add_units
 from ccopf_agents.study.cases.tables import FREE, ISOLATED, Tables
-from ccopf_agents.study.validation import listed
 
 _LOAD_SIGN = {"load": 1, "storage": 1, "asymmetric_load": 1, "sgen": -1, "asymmetric_sgen": -1}
 _VOLTAGE_CONTROLS = ("xward", "svc", "ssc")

@@ -6,7 +6,7 @@ from math import isnan
 from typing import Any
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import check_bus_count
+from ccopf_agents.files.bounds import check_bus_count
 
 
 @dataclass(frozen=True)

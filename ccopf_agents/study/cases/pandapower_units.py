@@ -5,11 +5,11 @@ from math import inf
 
 import numpy as np
 
+from ccopf_agents.files.validation import listing
 from ccopf_agents.study.cases.draft import Draft
 from ccopf_agents.study.cases.gencost import NO_COST, PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.pandapower_net import Element, Net
 from ccopf_agents.study.cases.tables import HELD, ISOLATED, REFERENCE
-from ccopf_agents.study.validation import listing
 
 
 def add_units(draft: Draft, net: Net) -> None:

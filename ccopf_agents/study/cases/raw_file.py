@@ -4,10 +4,10 @@ from math import nan, sqrt
 
 import numpy as np
 
+from ccopf_agents.files.validation import listed
 from ccopf_agents.study.cases.draft import Draft, star_legs
 from ccopf_agents.study.cases.raw_records import Line, RawFile, Record
 from ccopf_agents.study.cases.tables import FREE, Tables
-from ccopf_agents.study.validation import listed
 
 _WINDING_OUT = (4, 2, 3)
 """The status of a three-winding transformer with only its first, second or third winding out."""

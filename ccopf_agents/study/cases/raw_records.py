@@ -8,7 +8,7 @@ from itertools import islice, takewhile
 from math import isfinite
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import check_bus_count
+from ccopf_agents.files.bounds import check_bus_count
 
 REVISIONS = range(30, 36)
 

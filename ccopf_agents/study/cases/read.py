@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.text import read_bytes, read_text
 from ccopf_agents.study.cases.build import build_case
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.generator_table import read_generator_table
@@ -21,7 +22,6 @@ from ccopf_agents.study.cases.pandapower_file import read_pandapower
 from ccopf_agents.study.cases.raw_file import read_raw
 from ccopf_agents.study.cases.tables import Tables
 from ccopf_agents.study.cases.units import refuse_missing_costs
-from ccopf_agents.study.files.text import read_bytes, read_text
 
 _TEXT_READERS = {".m": read_m, ".raw": read_raw, ".json": read_pandapower}
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.validation import listed
 from ccopf_agents.model.arrays import Bools
 from ccopf_agents.model.costs import Cost
 from ccopf_agents.model.region import Generators
 from ccopf_agents.study.cases.gencost import CostError, cost_curve
 from ccopf_agents.study.cases.tables import Rows, Tables
-from ccopf_agents.study.validation import listed
 
 
 @dataclass(frozen=True)

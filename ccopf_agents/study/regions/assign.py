@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ccopf_agents.files.bounds import MAX_ISOS
+from ccopf_agents.files.paths import locate
+from ccopf_agents.files.table import read_table
+from ccopf_agents.files.validation import listing
+from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.study.bounds import MAX_ISOS
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.files.paths import locate
-from ccopf_agents.study.files.table import read_table
 from ccopf_agents.study.regions.names import names_problem
-from ccopf_agents.study.validation import listing
-from ccopf_agents.study.yaml_file import Document
 
 _BUS_COLUMNS = ("bus", "bus_id", "bus_i", "bus_number", "bus_no", "node")
 _REGION_COLUMNS = ("region", "iso", "region_name", "operator")

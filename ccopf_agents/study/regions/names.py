@@ -5,7 +5,7 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from ccopf_agents.study.bounds import MAX_ISOS, MAX_NAME_LENGTH
+from ccopf_agents.files.bounds import MAX_ISOS, MAX_NAME_LENGTH
 
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\..*)?", re.I)
 # Wide and no-break spaces, and the joiners that Persian and emoji are spelled with.

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations, pairwise
 
 from ccopf_agents.exchange.graph import Graph
-from ccopf_agents.study.validation import suggest
-from ccopf_agents.study.yaml_file import Document
+from ccopf_agents.files.validation import suggest
+from ccopf_agents.files.yaml_file import Document
 
 Link = tuple[str, str]
 

@@ -13,12 +13,12 @@ from operator import itemgetter
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import check_table_size
-from ccopf_agents.study.files.numerals import is_number
-from ccopf_agents.study.files.table import NoHeaderError, TextTable, column_key, read_table
+from ccopf_agents.files.bounds import check_table_size
+from ccopf_agents.files.numerals import is_number
+from ccopf_agents.files.table import NoHeaderError, TextTable, column_key, read_table
+from ccopf_agents.files.validation import listing
 from ccopf_agents.study.series.dates import looks_like_time
 from ccopf_agents.study.series.zones import split_zone
-from ccopf_agents.study.validation import listing
 
 _TIME_NAMES = {
     "hour": ("hour", "hr", "he", "hourending", "hourbeginning"),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopf_agents.files.table import TextTable
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.study.files.table import TextTable
 from ccopf_agents.study.series.schema import DateOrder
 from ccopf_agents.study.series.zones import DAY_S, Zone, split_zone, writes_month_first, zone_named
 

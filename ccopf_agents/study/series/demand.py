@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import MAX_BUS_PERIODS
+from ccopf_agents.files.table import column_key
+from ccopf_agents.files.validation import listing
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.study.bounds import MAX_BUS_PERIODS
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.files.table import column_key
 from ccopf_agents.study.regions.assign import rows_by_label
 from ccopf_agents.study.series.read import Series, SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
-from ccopf_agents.study.validation import listing
 
 _FACTOR_COLUMNS = ("factor", "load_factor", "factor_pu", "load_pu", "load_profile", "multiplier")
 _TOTAL_COLUMNS = ("load_mw", "total_mw", "demand_mw", "mw", "total")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import MAX_PERIODS
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.study.bounds import MAX_PERIODS
 from ccopf_agents.study.series.timeline import Timeline
 from ccopf_agents.study.series.zones import DAY_S
 

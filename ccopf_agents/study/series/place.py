@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.numerals import is_number
 from ccopf_agents.model.arrays import Bools
-from ccopf_agents.study.files.numerals import is_number
 from ccopf_agents.study.series.clocks import by_clock
 from ccopf_agents.study.series.columns import SeriesTable
 from ccopf_agents.study.series.counters import by_counter

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.study.files.paths import locate
 from ccopf_agents.study.series.columns import SeriesTable, read_series_table
 from ccopf_agents.study.series.cut import all_rows, rows_between, rows_of_days
 from ccopf_agents.study.series.periods import group, notes_on_length, notes_on_rows

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, Tag
 
-from ccopf_agents.study.bounds import MAX_PERIODS
+from ccopf_agents.files.bounds import MAX_PERIODS
+from ccopf_agents.files.validation import Name
+from ccopf_agents.files.values import File, NotNegative, Section, by_shape
 from ccopf_agents.study.series.zones import zone_named
-from ccopf_agents.study.validation import Name
-from ccopf_agents.study.values import File, NotNegative, Section, by_shape
 
 DateOrder = Literal["day-first", "month-first"]
 

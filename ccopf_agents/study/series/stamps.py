@@ -8,8 +8,8 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.numerals import is_number, parse_number
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.study.files.numerals import is_number, parse_number
 from ccopf_agents.study.series.columns import SeriesTable, marks_ends, time_kind
 from ccopf_agents.study.series.dates import Stamps, ordinal, read_stamps
 from ccopf_agents.study.series.schema import DateOrder

@@ -10,8 +10,8 @@ from itertools import compress
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.numerals import is_missing
 from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.study.files.numerals import is_missing
 from ccopf_agents.study.series.columns import SeriesTable
 from ccopf_agents.study.series.steps import step_of_values
 from ccopf_agents.study.series.zones import DAY_S, Zone, offset_label, offsets_at_s

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.paths import locate
+from ccopf_agents.files.table import column_key
+from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.wind import Wind
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.files.paths import locate
-from ccopf_agents.study.files.table import column_key
 from ccopf_agents.study.series.read import Series, SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
 from ccopf_agents.study.wind.mixture import read_wind_error, wind_error_of
 from ccopf_agents.study.wind.schema import Farm, WindSection
-from ccopf_agents.study.yaml_file import Document, Place
 
 _ROUNDING = 1e-6
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import MAX_FARMS
+from ccopf_agents.files.numerals import is_missing
+from ccopf_agents.files.table import column_key
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.study.bounds import MAX_FARMS
-from ccopf_agents.study.files.numerals import is_missing
-from ccopf_agents.study.files.table import column_key
 from ccopf_agents.study.series.columns import SeriesTable, read_series_table
 from ccopf_agents.study.series.cut import all_rows
 from ccopf_agents.study.series.place import read_timeline

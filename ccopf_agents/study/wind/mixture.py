@@ -9,12 +9,12 @@ from typing import Literal
 
 import numpy as np
 
+from ccopf_agents.files.validation import Name, refuse_newer_format, suggest, validate
+from ccopf_agents.files.values import Section
+from ccopf_agents.files.yaml_file import Document, Place, printable, read_yaml
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.wind import Mixture, WindError
-from ccopf_agents.study.validation import Name, refuse_newer_format, suggest, validate
-from ccopf_agents.study.values import Section
 from ccopf_agents.study.wind.schema import Component, ErrorEntry, VaryingError
-from ccopf_agents.study.yaml_file import Document, Place, printable, read_yaml
 
 _FORMAT_VERSION = 2
 # What writing the numbers with six digits can do.

@@ -4,10 +4,9 @@ from typing import Annotated
 
 from pydantic import Field, Tag
 
-from ccopf_agents.study.bounds import MAX_COMPONENTS, MAX_FARMS, MAX_PERIODS
-from ccopf_agents.study.series.schema import Profile
-from ccopf_agents.study.validation import Name
-from ccopf_agents.study.values import (
+from ccopf_agents.files.bounds import MAX_COMPONENTS, MAX_FARMS, MAX_PERIODS
+from ccopf_agents.files.validation import Name
+from ccopf_agents.files.values import (
     MAY_BE_NONE,
     NUMERIC,
     Element,
@@ -18,6 +17,7 @@ from ccopf_agents.study.values import (
     Section,
     by_shape,
 )
+from ccopf_agents.study.series.schema import Profile
 
 
 class Farm(Section):

@@ -3,8 +3,8 @@ from math import inf, nan
 import numpy as np
 import pytest
 
+from ccopf_agents.files import bounds
 from ccopf_agents.model.costs import QuadraticCost
-from ccopf_agents.study import bounds
 from tests.support.cases import changed, m_text, read, refused, six_buses
 
 

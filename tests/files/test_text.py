@@ -1,7 +1,7 @@
 import pytest
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.text import read_text, write_new_text
+from ccopf_agents.files.text import read_text, write_new_text
 from tests.support.studies import written
 
 TEXT = "région: Süd €\nb: 2\n"

@@ -13,7 +13,7 @@ from typing import Any, Self
 import yaml
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.text import read_text
+from ccopf_agents.files.text import read_text
 
 MAX_YAML_BYTES = 16 * 2**20
 MAX_NESTING = 20

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ValidationError
 from pydantic_core import ErrorDetails
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.yaml_file import Document, Place, printable
+from ccopf_agents.files.yaml_file import Document, Place, printable
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _ERRORS_SHOWN = 5

@@ -8,7 +8,7 @@ from itertools import compress, islice
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.workbook import Row
+from ccopf_agents.files.workbook import Row
 
 ROWS_ABOVE_HEADER = 50
 _UNITS = {"", "mw", "pu", "h", "hour", "hours", "utc"}

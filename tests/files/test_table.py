@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.files.numerals import parse_number
-from ccopf_agents.study.files.table import read_table
+from ccopf_agents.files.numerals import parse_number
+from ccopf_agents.files.table import read_table
 from tests.support.studies import written
 
 

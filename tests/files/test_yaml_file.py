@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study import yaml_file
-from ccopf_agents.study.yaml_file import parse_yaml
+from ccopf_agents.files import yaml_file
+from ccopf_agents.files.yaml_file import parse_yaml
 from tests.support.studies import CONFIGS
 
 

@@ -7,8 +7,8 @@ from contextlib import closing
 from typing import Any
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import check_table_size
-from ccopf_agents.study.files.text import MAX_FILE_BYTES
+from ccopf_agents.files.bounds import check_table_size
+from ccopf_agents.files.text import MAX_FILE_BYTES
 
 Row = tuple[int, list[str]]
 """A line number, from 1, and the cells on that line."""

@@ -7,9 +7,9 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.study.bounds import check_table_size
-from ccopf_agents.study.files.layout import ROWS_ABOVE_HEADER, Layout
-from ccopf_agents.study.files.workbook import Row
+from ccopf_agents.files.bounds import check_table_size
+from ccopf_agents.files.layout import ROWS_ABOVE_HEADER, Layout
+from ccopf_agents.files.workbook import Row
 
 _DELIMITERS = ";\t,| "
 _END_MARK = "\x01"

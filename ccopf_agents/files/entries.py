@@ -7,10 +7,10 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, Discriminator, Field, Tag, create_model
 
+from ccopf_agents.files.values import LARGEST, NUMERIC
+from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.table import REQUIRED, Column, Table
-from ccopf_agents.study.values import LARGEST, NUMERIC
-from ccopf_agents.study.yaml_file import Document, Place
 
 _Table = TypeVar("_Table", bound=Table)
 _LARGEST_NUMBER = 2**53

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.delimited import read_delimited
+from ccopf_agents.files.layout import HeaderTest, Layout, column_key
+from ccopf_agents.files.numerals import Marks, parse_number
+from ccopf_agents.files.text import decode, read_bytes
+from ccopf_agents.files.workbook import Row, read_sheets
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.study.files.delimited import read_delimited
-from ccopf_agents.study.files.layout import HeaderTest, Layout, column_key
-from ccopf_agents.study.files.numerals import Marks, parse_number
-from ccopf_agents.study.files.text import decode, read_bytes
-from ccopf_agents.study.files.workbook import Row, read_sheets
 
 __all__ = ["NoHeaderError", "TextTable", "column_key", "read_table"]
 

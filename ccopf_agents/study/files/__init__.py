@@ -1,1 +1,0 @@
-"""Text files, tables and workbooks as people save them."""
