@@ -15,7 +15,7 @@ from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.table import Table
 from ccopf_agents.model.wind import Mixture, Wind
 from ccopf_agents.study.load import load_study
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 from ccopf_agents.study.wind.history import History, read_history
 
 STUDY = CONFIGS / "rts_gmlc.yaml"
@@ -28,7 +28,7 @@ _DAYS_AT_ONCE = MAX_PERIODS // HOURS
 class Day:
     number: int
     """From 1."""
-    study: Study
+    study: SplitStudy
     real_errors: Floats
     """Farm × hour: the hour's mean real output less its forecast, per unit of capacity."""
     gaussian: Mixture
@@ -70,7 +70,7 @@ def _history(wind: Wind) -> History:
     return history
 
 
-def _cut(study: Study, hours: slice) -> Study:
+def _cut(study: SplitStudy, hours: slice) -> SplitStudy:
     def cut(table: Table) -> Table:
         names = (name for name, column in table.columns().items() if column.per_period)
         return replace(table, **{name: getattr(table, name)[:, hours].copy() for name in names})
@@ -78,4 +78,4 @@ def _cut(study: Study, hours: slice) -> Study:
     wind = study.federation.wind
     wind = replace(wind, forecast=wind.forecast[:, hours].copy())
     regions = (replace(r, buses=cut(r.buses), generators=cut(r.generators)) for r in study.regions)
-    return Study(replace(study.federation, periods=HOURS, wind=wind), tuple(regions))
+    return SplitStudy(replace(study.federation, periods=HOURS, wind=wind), tuple(regions))

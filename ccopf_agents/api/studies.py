@@ -11,7 +11,7 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.processes import launcher
 from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.study import load
-from ccopf_agents.study.study import Study as LoadedStudy
+from ccopf_agents.study.study import SplitStudy
 
 Location = str | PathLike[str]
 
@@ -22,7 +22,7 @@ _LOG = logging.getLogger("ccopf_agents")
 class Study:
     """A study that is read, checked and split. Get one from `load_study`."""
 
-    def __init__(self, loaded: LoadedStudy) -> None:
+    def __init__(self, loaded: SplitStudy) -> None:
         self._loaded = loaded
 
     def __repr__(self) -> str:
@@ -110,7 +110,7 @@ def run_central(
     )
 
 
-def _unwrapped(study: Study) -> LoadedStudy:
+def _unwrapped(study: Study) -> SplitStudy:
     if not isinstance(study, Study):
         raise TypeError(f"Pass the result of load_study(), not a {type(study).__name__}.")
     return study._loaded

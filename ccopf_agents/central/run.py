@@ -21,11 +21,11 @@ from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.run_folder.result_files import publish_results, stage_results
 from ccopf_agents.run_folder.summary import AgentSummary, Failure, Step, Summary, write_summary
 from ccopf_agents.run_folder.totals import with_result
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 
 def run_central(
-    study: Study,
+    study: SplitStudy,
     out: Path | None = None,
     *,
     solver: str | None = None,
@@ -76,7 +76,7 @@ def run_central(
 
 
 def _publish(
-    folder: Path, summary: Summary, study: Study, results: Mapping[str, RegionResult]
+    folder: Path, summary: Summary, study: SplitStudy, results: Mapping[str, RegionResult]
 ) -> Summary:
     def entry(region: Region) -> AgentSummary:
         own = AgentSummary(region.name, os.getpid(), peak_memory_bytes=peak_memory_bytes())

@@ -8,7 +8,7 @@ from ccopf_agents.cli.output import print_table
 
 if TYPE_CHECKING:
     from ccopf_agents.study.adequacy import Adequacy
-    from ccopf_agents.study.study import Study
+    from ccopf_agents.study.study import SplitStudy
 
 _PERIODS_SHOWN = 48
 
@@ -43,7 +43,7 @@ def command(study: StudyPath = None, day: Day = None, power_flow: PowerFlow = No
         print("The study is valid. Only a run can tell whether its ramps and limits can be met.")
 
 
-def _print_settings(study: "Study") -> None:
+def _print_settings(study: "SplitStudy") -> None:
     from ccopf_agents.protocols.secure_sum.roles import roles_of
 
     federation, wind = study.federation, study.federation.wind
@@ -68,7 +68,7 @@ def _print_settings(study: "Study") -> None:
         )
 
 
-def _print_regions(study: "Study") -> None:
+def _print_regions(study: "SplitStudy") -> None:
     from ccopf_agents.exchange.graph import Graph
     from ccopf_agents.files.validation import listing
 
@@ -92,7 +92,7 @@ def _print_regions(study: "Study") -> None:
     print_table([*titles, "peak MW", "Pmax MW", "talks to"], rows, text_columns=(0, 9))
 
 
-def _print_devices(study: "Study") -> None:
+def _print_devices(study: "SplitStudy") -> None:
     """How many of each kind each ISO has, if the study has any."""
     counts = [
         {key.replace("_", " "): len(device) for key, device in region.devices.items()}

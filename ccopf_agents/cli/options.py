@@ -8,7 +8,7 @@ import typer
 from ccopf_agents.cli.output import note
 
 if TYPE_CHECKING:
-    from ccopf_agents.study.study import Study
+    from ccopf_agents.study.study import SplitStudy
 
 StudyPath = Annotated[
     Path | None,
@@ -44,7 +44,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of table
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
-def load_with_notes(study: Path | None, **overrides: object) -> "Study":
+def load_with_notes(study: Path | None, **overrides: object) -> "SplitStudy":
     from ccopf_agents.study.load import load_study
 
     loaded = load_study(study, overrides)

@@ -26,12 +26,12 @@ from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.preflight import check_runnable
 from ccopf_agents.run_folder import layout
 from ccopf_agents.study.regions.names import name_problem
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 _NO_SEED = "a fixed seed gives every mask away, so it is refused across hosts. Remove `seed`."
 
 
-def split_study(study: Study, out: Path) -> None:
+def split_study(study: SplitStudy, out: Path) -> None:
     if study.federation.seed is not None:
         raise InputError(f"The study has a seed: {_NO_SEED}")
     if layout.FEDERATION in (name.casefold() for name in study.federation.members):

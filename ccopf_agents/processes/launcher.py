@@ -21,7 +21,7 @@ from ccopf_agents.processes.supervisor_handle import (
 from ccopf_agents.run_folder import layout
 from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.run_folder.summary import Failure
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 Transport = Literal["ipc", "tcp"]
 DEFAULT_TRANSPORT: Transport = "tcp" if sys.platform == "win32" else "ipc"
@@ -32,7 +32,7 @@ _POLL_S = 0.1
 
 
 def run_federation(
-    study: Study,
+    study: SplitStudy,
     out: Path | None = None,
     *,
     record: bool = False,

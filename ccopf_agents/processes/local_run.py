@@ -18,14 +18,14 @@ from ccopf_agents.processes.supervisor_handle import Orders
 from ccopf_agents.protocols.preflight import caveats, check_runnable, region_caveats
 from ccopf_agents.run_folder.layout import check_spellable, lay_out_agent
 from ccopf_agents.run_folder.summary import Summary
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 # A socket's path ends at about 100 bytes, so it cannot lie under a long --out or TMPDIR.
 _LONGEST_PARENT = 60
 
 
 class LocalRun:
-    def __init__(self, study: Study, reserved_ports: ExitStack | None) -> None:
+    def __init__(self, study: SplitStudy, reserved_ports: ExitStack | None) -> None:
         """Agents talk over loopback if there is a stack to hold their ports, and else over ipc."""
         check_runnable(study.federation, study.regions)
         members = study.federation.members

@@ -15,7 +15,7 @@ from ccopf_agents.model.arrays import Floats, positions
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.region import Region, merge_regions
 from ccopf_agents.model.wind import Wind
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 _ROUNDING_MW = 1e-6
 
@@ -63,7 +63,7 @@ def _gap(margin_mw: Floats) -> str:
     return f"{float(f'{-margin_mw[worst]:.3g}'):,g} MW in period {worst + 1}{more}"
 
 
-def assess_adequacy(study: Study) -> Adequacy:
+def assess_adequacy(study: SplitStudy) -> Adequacy:
     federation, wind = study.federation, study.federation.wind
     grid, zero = merge_regions(study.regions), np.zeros(federation.periods)
     load_mw = grid.buses.load_mw.sum(axis=0) + grid.buses.shunt_mw.sum()

@@ -25,7 +25,7 @@ from ccopf_agents.study.series.demand import read_load
 from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.settings import check_day, check_settings
 from ccopf_agents.study.split import split_grid
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 from ccopf_agents.study.wind.farms import farm_buses, read_wind
 
 BUILT_IN_STUDY = EXAMPLES / "ieee39.yaml"
@@ -41,7 +41,7 @@ class _CaseObject:
     value: object
 
 
-def load_study(source: object, overrides: Mapping[str, object] | None = None) -> Study:
+def load_study(source: object, overrides: Mapping[str, object] | None = None) -> SplitStudy:
     """Read, check and split a study file, a mapping of the same keys, or the built-in study.
 
     A mapping's paths are relative to the working directory. `overrides` replace the study's
@@ -76,7 +76,7 @@ def _opened(source: object) -> tuple[Document, Path, str]:
 
 def _build(
     spec: StudyFile, case_source: object, document: Document, folder: Path, default_name: str
-) -> Study:
+) -> SplitStudy:
     generator_table = None if spec.generators is None else locate(spec.generators, folder)
     case = read_case(case_source, folder, generator_table)
     bus_rows = assign_buses(spec.regions, case, document, folder)
@@ -120,7 +120,7 @@ def _build(
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)
     if spec.limits.lines == "wind" and not farms:
         notes.append("limits.lines is `wind`, but there is no farm: no flow is limited.")
-    return Study(federation, regions, tuple(notes), "protocol" in spec.model_fields_set)
+    return SplitStudy(federation, regions, tuple(notes), "protocol" in spec.model_fields_set)
 
 
 def _encoding_notes(

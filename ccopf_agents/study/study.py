@@ -7,7 +7,7 @@ from ccopf_agents.model.region import Region
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class SplitStudy:
     """The public federation, and one private region for each member, in the members' order."""
 
     federation: Federation

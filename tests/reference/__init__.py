@@ -1,6 +1,6 @@
 """The tests' own statement of the problem in docs/model.md: in bus angles, solved by CVXPY.
 
-It reads the fields of a `Study` and calls none of the product's model code, so that a mistake
+It reads the fields of a `SplitStudy` and calls none of the product's model code, so that a mistake
 would have to be made twice to go unseen. `python -m tests.reference` writes configs/expected.csv.
 """
 

@@ -11,7 +11,7 @@ from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.model.region import merge_regions
 from ccopf_agents.model.wind import Mixture, Wind, WindError
 from ccopf_agents.study.split import split_grid
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 from tests import reference
 from tests.support.random_study import random_study
 
@@ -54,7 +54,7 @@ def random_device_study(seed, periods=None, optimised=False, gaussian=False):
         region.name: np.flatnonzero(np.isin(grid.buses.number, region.buses.number))
         for region in plain.regions
     }
-    return Study(federation, split_grid(grid, bus_rows))
+    return SplitStudy(federation, split_grid(grid, bus_rows))
 
 
 def _typical_price(units):
@@ -174,7 +174,9 @@ def _with_limits(grid, federation, rng):
         branches=replace(branches, rating_mw=np.full(len(branches), ample_mw), flow_limited=None),
         generators=replace(units, cost=rng.permutation(units.cost)),
     )
-    other = reference.solve(Study(replace(federation, participation="proportional"), (watched,)))
+    other = reference.solve(
+        SplitStudy(replace(federation, participation="proportional"), (watched,))
+    )
     if other is None:
         return grid
     (low_mw, low_pu), (high_mw, high_pu) = (np.split(b, [len(branches)]) for b in other.limit_band)

@@ -12,7 +12,7 @@ from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.model.wind import Mixture, Wind, WindError
 from ccopf_agents.study.split import split_grid
-from ccopf_agents.study.study import Study
+from ccopf_agents.study.study import SplitStudy
 
 
 def random_links(count, rng):
@@ -55,7 +55,7 @@ def random_study(seed, periods=None):
     )
     grid = _with_limits(grid, federation, rng)
     bus_rows = {name: np.flatnonzero(owner == n) for n, name in enumerate(members)}
-    return Study(federation, split_grid(grid, bus_rows))
+    return SplitStudy(federation, split_grid(grid, bus_rows))
 
 
 def _costs(p_min_mw, p_max_mw, rng):
