@@ -17,8 +17,8 @@ from ccopf_agents.api.tables import (
     Messages,
     Prices,
     Reserves,
+    ResultColumns,
     Settlement,
-    Table,
     Ties,
     Voltages,
 )
@@ -33,7 +33,7 @@ from ccopf_agents.run_folder.logs import select_messages
 from ccopf_agents.verify.findings import Verification, write_verification
 from ccopf_agents.verify.samples import DEFAULT_SAMPLES
 
-_Table = TypeVar("_Table", bound=Table)
+_Table = TypeVar("_Table", bound=ResultColumns)
 
 
 @dataclass(frozen=True, kw_only=True)

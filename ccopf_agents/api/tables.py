@@ -17,7 +17,7 @@ Texts = NDArray[np.str_]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class ResultColumns:
     """Every field is an array with one entry for each row."""
 
     iso: Texts
@@ -71,7 +71,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dispatch(Table):
+class Dispatch(ResultColumns):
     """Each generator's output in each period."""
 
     period: Ints
@@ -81,7 +81,7 @@ class Dispatch(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prices(Table):
+class Prices(ResultColumns):
     """Each bus's price in each period, in $/MWh: `price = energy + congestion + loss`."""
 
     period: Ints
@@ -94,7 +94,7 @@ class Prices(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flows(Table):
+class Flows(ResultColumns):
     """Each branch in each period. A tie line has a row for each of its two ISOs."""
 
     period: Ints
@@ -112,7 +112,7 @@ class Flows(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ties(Table):
+class Ties(ResultColumns):
     """What each ISO exports over each of its tie lines in each period."""
 
     period: Ints
@@ -124,7 +124,7 @@ class Ties(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Voltages(Table):
+class Voltages(ResultColumns):
     """Each bus's voltage in each period. Empty under `dc`."""
 
     period: Ints
@@ -139,7 +139,7 @@ class Voltages(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reserves(Table):
+class Reserves(ResultColumns):
     """Each generator's share of the wind error in each period, and the room it keeps for that."""
 
     period: Ints
@@ -149,7 +149,7 @@ class Reserves(Table):
     down_mw: Floats
 
 
-class DeviceTable(Table):
+class DeviceTable(ResultColumns):
     """Each device of one kind in each period. Its columns are those of that kind's file."""
 
     def __init__(self, **columns: NDArray[Any]) -> None:
@@ -161,7 +161,7 @@ class DeviceTable(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Settlement(Table):
+class Settlement(ResultColumns):
     """What each ISO exports to each other in each period, and pays it in $."""
 
     period: Ints
@@ -172,7 +172,7 @@ class Settlement(Table):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Messages(Table):
+class Messages(ResultColumns):
     """Each ISO's log, in order. A message has a row at its sender and one at its receiver."""
 
     time: Floats

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.audit.view import RecordEndedError, View
-from ccopf_agents.exchange.schedule import Schedule
+from ccopf_agents.exchange.schedule import ConsensusRounds
 from ccopf_agents.model.arrays import Floats
 
 _NOISE_GONE = 1e-12
@@ -27,7 +27,7 @@ def estimate_addends(view: View) -> dict[str, Addend]:
     members, gamma = view.federation.members, view.federation.noise_gamma
     total_mw = view.opened("loads")["demand_mw"]
     heard = _messages(view, ceil(log(_NOISE_GONE) / log(gamma)) if gamma else 1)
-    schedule = Schedule(view.graph)
+    schedule = ConsensusRounds(view.graph)
     mix = (1 + schedule.fixed_beta) * schedule.weights - schedule.fixed_beta * np.eye(len(members))
     is_heard = ~np.isnan(heard[0, :, 0])
     heard = np.nan_to_num(heard)

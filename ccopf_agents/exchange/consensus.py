@@ -8,7 +8,7 @@ import numpy as np
 from ccopf_agents.exchange.blocks import Layout, Shapes, keyed_by_member
 from ccopf_agents.exchange.channel import Arrays, specs_of
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.exchange.schedule import TOLERANCE, Schedule
+from ccopf_agents.exchange.schedule import TOLERANCE, ConsensusRounds
 from ccopf_agents.model.arrays import Floats
 
 _NOISE_FLOOR = 1e-13
@@ -20,7 +20,7 @@ class Consensus:
 
     def __init__(self, peers: Peers, *, fixed: bool) -> None:
         self._peers = peers
-        self._schedule = schedule = Schedule(peers.graph)
+        self._schedule = schedule = ConsensusRounds(peers.graph)
         self._betas = schedule.fixed(TOLERANCE) if fixed else schedule.finite
         # A sum must be exact beside its noise, which is far larger than the data.
         self._sum_betas = schedule.fixed(_SUM_TOLERANCE) if fixed else 2 * schedule.finite

@@ -18,7 +18,7 @@ TOLERANCE = 1e-12
 _SAME_EIGENVALUE = 1e-9
 
 
-class Schedule:
+class ConsensusRounds:
     def __init__(self, graph: Graph) -> None:
         degree = np.array([len(graph.neighbours[name]) for name in graph.members])
         linked = np.array(

@@ -15,7 +15,7 @@ _SAME_OUTPUT_MW = 0.01
 
 
 @dataclass(frozen=True)
-class Comparison:
+class CentralComparison:
     cost: float
     dispatch_mw: Mapping[str, Floats]
     relative_gap: float
@@ -32,14 +32,14 @@ class Comparison:
         return self.largest_difference_mw <= _SAME_OUTPUT_MW
 
 
-def compare(isos: Sequence[SolvedIso], central: Mapping[str, RegionResult]) -> Comparison:
+def compare(isos: Sequence[SolvedIso], central: Mapping[str, RegionResult]) -> CentralComparison:
     cost = central[isos[0].name].objective
     differences = [np.abs(i.result.dispatch_mw - central[i.name].dispatch_mw) for i in isos]
     units = [iso.region.generators for iso in isos]
     curves = [curve for u in units for curve in u.cost[u.p_max_mw > u.p_min_mw]]
     federation, gap = isos[0].federation, (sum(i.cost for i in isos) - cost) / max(abs(cost), 1.0)
     is_ac = federation.power_flow == "ac"
-    return Comparison(
+    return CentralComparison(
         cost=cost,
         dispatch_mw={name: result.dispatch_mw for name, result in central.items()},
         relative_gap=abs(gap),

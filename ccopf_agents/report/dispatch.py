@@ -11,7 +11,7 @@ from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.problem.formulation import firm_wind_mw
 from ccopf_agents.report import words
-from ccopf_agents.report.comparison import Comparison
+from ccopf_agents.report.comparison import CentralComparison
 from ccopf_agents.report.drawing import (
     GREY,
     HALF_WIDTH,
@@ -39,7 +39,7 @@ _HEIGHT = 190
 _DASHES = (3, 2)
 
 
-def dispatch_charts(isos: Sequence[SolvedIso], comparison: Comparison | None) -> list[Chart]:
+def dispatch_charts(isos: Sequence[SolvedIso], comparison: CentralComparison | None) -> list[Chart]:
     central_mw = comparison.dispatch_mw if comparison else {}
     generating = [iso for iso in isos if len(iso.region.generators)]
     if not generating:
@@ -53,7 +53,7 @@ def dispatch_charts(isos: Sequence[SolvedIso], comparison: Comparison | None) ->
     return [*charts, _exports(isos[0])] if isos[0].ties else charts
 
 
-def dispatch_keys(isos: Sequence[SolvedIso], comparison: Comparison | None) -> list[Key]:
+def dispatch_keys(isos: Sequence[SolvedIso], comparison: CentralComparison | None) -> list[Key]:
     central = [Key("central solution", INK, "ring")] if comparison else []
     if isos[0].federation.periods == 1:
         return [Key("this run", GREY, "block"), *central]

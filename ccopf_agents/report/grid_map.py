@@ -29,7 +29,7 @@ class Area(NamedTuple):
 
 
 @dataclass(frozen=True)
-class GridMap:
+class MapDrawing:
     """In the units of its SVG. Lines and dots are given as the `d` of a path."""
 
     width: float
@@ -45,7 +45,7 @@ class GridMap:
     keys: list[Key]
 
 
-def grid_map(isos: Sequence[SolvedIso], binding: Sequence[Limit]) -> GridMap:
+def grid_map(isos: Sequence[SolvedIso], binding: Sequence[Limit]) -> MapDrawing:
     numbers = np.concatenate([iso.region.buses.number for iso in isos]).tolist()
     here = set(numbers)
     ties = [(t.bus, t.far_bus) for i in isos for t in i.ties if t.is_owned and t.far_bus in here]
@@ -77,7 +77,7 @@ def grid_map(isos: Sequence[SolvedIso], binding: Sequence[Limit]) -> GridMap:
         room = 1.8 * scale * disc.radius * FONT_SIZE / font_size
         x, y = drawn(disc.centre)
         areas.append(Area(iso, x, y, round(scale * disc.radius, 1), shortened(iso.name, room)))
-    return GridMap(
+    return MapDrawing(
         width=_WIDTH,
         height=round(scale * size[1], 1),
         font_size=round(font_size, 1),

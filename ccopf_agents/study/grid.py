@@ -13,7 +13,7 @@ from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.study.availability import read_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.devices import curtailment, listed_devices, shedding
-from ccopf_agents.study.schema import Limits, StudyFile
+from ccopf_agents.study.schema import LimitsSection, StudyFile
 from ccopf_agents.study.series.read import SeriesFiles
 
 
@@ -68,7 +68,7 @@ def _ramped(units: Generators, ramp_fraction: float | None) -> Generators:
 
 
 def _limited_branches(
-    case: Case, limits: Limits, farm_buses: list[int], document: Document
+    case: Case, limits: LimitsSection, farm_buses: list[int], document: Document
 ) -> Branches:
     branches = case.branches
     chosen = limits.lines if isinstance(limits.lines, list) else []
@@ -90,7 +90,7 @@ def _limited_branches(
     return replace(branches, rating_mw=rating_mw, flow_limited=limited)
 
 
-def _limited_buses(case: Case, limits: Limits, document: Document) -> Buses:
+def _limited_buses(case: Case, limits: LimitsSection, document: Document) -> Buses:
     buses = case.buses
     chosen = limits.voltages if isinstance(limits.voltages, list) else []
     known = case.isolated_buses.union(buses.number.tolist())
@@ -123,7 +123,7 @@ def _rows_of(numbers: Ints, wanted: Collection[int]) -> list[tuple[int, int]]:
     return list(zip(positions(numbers, present).tolist(), present.tolist(), strict=True))
 
 
-def idle_limit_notes(grid: Region, limits: Limits) -> list[str]:
+def idle_limit_notes(grid: Region, limits: LimitsSection) -> list[str]:
     """Limits that the study spells out but that have no effect."""
     branches, buses = grid.branches, grid.buses
     rated = branches.number[np.isfinite(branches.rating_mw)]

@@ -102,7 +102,7 @@ class Noise(Section):
     )
 
 
-class Limits(Section):
+class LimitsSection(Section):
     """Which flow and voltage limits are enforced."""
 
     lines: Annotated[
@@ -189,7 +189,9 @@ class _PlainKeys(Section):
         None, description="The largest change per period, as a share of Pmax."
     )
     risk: Annotated[Risk, MAY_BE_EMPTY] = Field(default_factory=Risk.model_construct)
-    limits: Annotated[Limits, MAY_BE_EMPTY] = Field(default_factory=Limits.model_construct)
+    limits: Annotated[LimitsSection, MAY_BE_EMPTY] = Field(
+        default_factory=LimitsSection.model_construct
+    )
     wind: Annotated[WindSection | None, MAY_BE_NONE] = None
     availability_mw: Annotated[Availability, MAY_BE_EMPTY] = Field(
         {}, description="Generator → the most it can give in each period, or files of such columns."

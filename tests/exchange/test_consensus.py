@@ -8,7 +8,7 @@ from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.exchange.relay import relay, relay_on_tree
-from ccopf_agents.exchange.schedule import TOLERANCE, Schedule
+from ccopf_agents.exchange.schedule import TOLERANCE, ConsensusRounds
 from tests.support.random_study import random_graph
 
 
@@ -19,7 +19,7 @@ def ring(count):
 
 @pytest.mark.parametrize(("count", "exact"), [(9, 4), (32, 16)])
 def test_rounds_on_a_ring(count, exact):
-    schedule = Schedule(ring(count))
+    schedule = ConsensusRounds(ring(count))
     assert len(schedule.finite) == exact
     fixed = schedule.fixed(1e-10)
     assert schedule.error(fixed) <= 1e-10 < schedule.error(fixed[: int(0.85 * len(fixed))])
@@ -28,7 +28,7 @@ def test_rounds_on_a_ring(count, exact):
 @given(st.integers(1, 64), st.integers(0, 10**6))
 @settings(max_examples=60)
 def test_the_schedule_is_exact_on_any_connected_graph(count, seed):
-    schedule = Schedule(random_graph(count, np.random.default_rng(seed)))
+    schedule = ConsensusRounds(random_graph(count, np.random.default_rng(seed)))
     assert schedule.error(schedule.finite) <= TOLERANCE
 
 
