@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from ccopf_agents.files.yaml_file import read_yaml
 from ccopf_agents.processes.resources import ONE_BLAS_THREAD
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.summary import Summary
 from tests.support.commands import CCOPF, environment
 
@@ -65,7 +65,7 @@ class Command:
     def run(self) -> Measured:
         with TemporaryDirectory() as folder:
             seconds, cpu_s, _ = timed([*CCOPF, *self.arguments, "--out", folder], self.code)
-            return Measured(seconds, cpu_s, open_run(Path(folder)).summary)
+            return Measured(seconds, cpu_s, open_run_folder(Path(folder)).summary)
 
 
 def timed(command: Sequence[object], folder: Path = ROOT) -> tuple[float, float, str]:

@@ -20,7 +20,7 @@ from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.wind import Wind
 from ccopf_agents.protocols.te.exchanges import Exchanges
 from ccopf_agents.protocols.te.masked_inverse import masked_inverse
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from tests.support.commands import ccopf
 
 PARTIES = 9
@@ -97,7 +97,7 @@ def draw_outputs(area: str = "iso1") -> None:
     for command in "central", "run":
         with TemporaryDirectory() as folder:
             ccopf(command, CONFIGS / "ieee39.yaml", "--out", folder)
-            agent = open_run(Path(folder)).agents[area]
+            agent = open_run_folder(Path(folder)).agents[area]
             outputs_mw[command], units = agent.dispatch_mw(), agent.region.generators.number
     figure = Figure(figsize=(7, 3.4), layout="constrained")
     axes = figure.subplots()

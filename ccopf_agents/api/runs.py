@@ -253,7 +253,7 @@ class Run:
 
 def open_run(folder: str | PathLike[str]) -> Run:
     """The folder of an earlier run, whatever its status, or of one ISO's part in it."""
-    return Run(run_folder.open_run(Path(folder)))
+    return Run(run_folder.open_run_folder(Path(folder)))
 
 
 def compare_runs(
@@ -264,7 +264,7 @@ def compare_runs(
 ) -> Comparison:
     """As `ccopf compare`: what each ISO gains from `a` to `b`, two runs or their folders."""
     folders = (run.folder if isinstance(run, Run) else Path(run) for run in (a, b))
-    comparison = compare(*map(run_folder.open_run, folders))
+    comparison = compare(*map(run_folder.open_run_folder, folders))
     if page is not None:
         from ccopf_agents.report.gains import write_comparison
 

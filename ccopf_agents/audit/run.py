@@ -28,7 +28,7 @@ from ccopf_agents.exchange.recording import RECORD_NAME, read_payloads
 from ccopf_agents.files.validation import suggest
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
-from ccopf_agents.run_folder.folder import RunFolder, open_run
+from ccopf_agents.run_folder.folder import RunFolder, open_run_folder
 
 _MOST_VIEWS = 10
 _LAST_STEPS = ("decrypt", "settle")
@@ -36,7 +36,7 @@ _LAST_STEPS = ("decrypt", "settle")
 
 def audit_run(folder: Path, as_names: Sequence[str] = (), *, with_map: bool = False) -> Audit:
     """Audit the coalition `as_names`, or else each ISO in turn. Writes nothing."""
-    run = open_run(folder)
+    run = open_run_folder(folder)
     recorded = _recorded_members(run)
     if as_names:
         coalitions = [_coalition(run, as_names)]

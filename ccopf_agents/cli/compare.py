@@ -31,9 +31,9 @@ def command(
 ) -> None:
     """Show what each ISO gains from run A to run B, and what else changes."""
     from ccopf_agents.compare.gains import compare
-    from ccopf_agents.run_folder.folder import open_run
+    from ccopf_agents.run_folder.folder import open_run_folder
 
-    comparison = compare(open_run(a), open_run(b))
+    comparison = compare(open_run_folder(a), open_run_folder(b))
     if page:
         from ccopf_agents.report.gains import write_comparison
 

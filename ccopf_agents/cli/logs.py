@@ -41,10 +41,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Summarise, filter and list the messages of a run."""
-    from ccopf_agents.run_folder.folder import open_run
+    from ccopf_agents.run_folder.folder import open_run_folder
     from ccopf_agents.run_folder.logs import read_recorded, select_messages
 
-    run = open_run(folder)
+    run = open_run_folder(folder)
     entries = select_messages(
         run, agent=agent, peer=peer, step=step, phase=phase, round=round_number, direction=direction
     )

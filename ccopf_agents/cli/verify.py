@@ -35,12 +35,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Check a run against the central optimum, sampled wind and AC power flows."""
-    from ccopf_agents.run_folder.folder import open_run
+    from ccopf_agents.run_folder.folder import open_run_folder
     from ccopf_agents.run_folder.layout import VERIFICATION
     from ccopf_agents.verify.check import verify_run
     from ccopf_agents.verify.findings import write_verification
 
-    run = open_run(folder)
+    run = open_run_folder(folder)
     verification = verify_run(run, samples, seed)
     path: Path | None = run.path / VERIFICATION
     try:

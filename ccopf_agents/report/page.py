@@ -15,7 +15,7 @@ from ccopf_agents.report.prices import price_charts
 from ccopf_agents.report.reserves import report_reserves
 from ccopf_agents.report.settlement import report_settlement
 from ccopf_agents.report.templates import write_page
-from ccopf_agents.run_folder.folder import RunFolder, open_run
+from ccopf_agents.run_folder.folder import RunFolder, open_run_folder
 from ccopf_agents.run_folder.layout import REPORT
 from ccopf_agents.run_folder.logs import refusals_of
 from ccopf_agents.verify.findings import dispatch_digest, read_verification
@@ -26,7 +26,7 @@ Content = dict[str, object]
 
 def write_report(folder: Path) -> Path:
     """Write or replace the page of the run in `folder`, however that ended, and return its path."""
-    run = open_run(folder)
+    run = open_run_folder(folder)
     if not run.agents:
         raise InputError(f"{folder} holds no ISO's folder, so there is nothing to report.")
     with chart_style():

@@ -145,7 +145,7 @@ class AgentFolder:
             raise InputError(f"{self.run.path} holds no results: its status is {status!r}.")
 
 
-def open_run(path: Path) -> RunFolder:
+def open_run_folder(path: Path) -> RunFolder:
     """A run without a summary is still going or was killed, and counts as failed."""
     if (path / layout.SUMMARY).is_file():
         return RunFolder(path, read_summary(path))

@@ -16,7 +16,7 @@ from ccopf_agents.audit.result import read_audit
 from ccopf_agents.audit.run import audit_run
 from ccopf_agents.errors import InputError
 from ccopf_agents.processes.launcher import run_federation
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.audit import Recorded, small_study
 from tests.support.commands import ccopf, environment
@@ -201,7 +201,7 @@ def test_a_blinded_recording_of_an_earlier_wire_version_gives_the_same_findings(
         pytest.skip("needs the git history")
     released, folder = {"cwd": code, "env": environment(PYTHONPATH=code)}, tmp_path / "run"
     ccopf("run", "--protocol", "secure-sum", "--record", "--out", folder, **released)
-    root, _, solver = open_run(folder).summary.roles
+    root, _, solver = open_run_folder(folder).summary.roles
     ccopf("audit", folder, "--with-map", "--as", root, "--as", solver, expect=None, **released)
     then, now = read_audit(folder), audit_run(folder, [root, solver], with_map=True)
     assert [(f.kind, f.recovered) for f in now.findings] == [

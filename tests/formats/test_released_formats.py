@@ -18,7 +18,7 @@ from ccopf_agents.formats.federation_text import federation_bytes
 from ccopf_agents.formats.keys import read_keys
 from ccopf_agents.formats.region_file import read_region, region_bytes
 from ccopf_agents.model.costs import PiecewiseCost
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.logs import select_messages
 
 SAMPLES = Path(__file__).parent / "samples/version-1"
@@ -84,7 +84,7 @@ def test_key_file(tmp_path):
 
 @pytest.mark.parametrize("folder", ["run", "run/agents/east"])
 def test_run_folder(folder):
-    run = open_run(SAMPLES / folder)
+    run = open_run_folder(SAMPLES / folder)
     assert run.is_whole == (folder == "run")
     assert (run.summary.status, run.summary.objective) == ("optimal", pytest.approx(5920.353832))
     result = run.agents["east"].result()
@@ -94,7 +94,7 @@ def test_run_folder(folder):
 
 
 def test_run_folder_of_version_2():
-    run = open_run(VERSION_2 / "run")
+    run = open_run_folder(VERSION_2 / "run")
     assert (run.summary.alone, run.settlement) == (True, {})
     for account, agent in zip(run.accounts, run.agents.values(), strict=True):
         assert agent.edited_files(account.result) == []
@@ -114,7 +114,7 @@ def test_run_folder_of_version_2():
         ("run/federation.yaml", read_federation),
         ("run/agents/east/region.json", read_region),
         ("key.json", read_keys),
-        ("run/summary.json", lambda path: open_run(path.parent)),
+        ("run/summary.json", lambda path: open_run_folder(path.parent)),
     ],
 )
 def test_a_newer_version_is_refused(tmp_path, name, read):

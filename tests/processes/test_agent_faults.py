@@ -16,7 +16,7 @@ from ccopf_agents.central.solve import solve_central
 from ccopf_agents.exchange.message_log import read_messages, read_refusals
 from ccopf_agents.formats.keys import key_text, read_keys
 from ccopf_agents.processes.deployment import enrol
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support import deployment as faults
 from tests.support.commands import wait_until
@@ -274,7 +274,7 @@ def test_infeasibility_ends_every_agent_alike(tmp_path, protocol):
         outputs = {name: agent.finish(expect=3) for name, agent in federation.agents.items()}
         assert re.search(r"branch 34.* short by about 2\.15 MW in period 2", outputs["area3"])
         for name in ("area1", "area2"):
-            summary = open_run(tmp_path / name / "run").summary
+            summary = open_run_folder(tmp_path / name / "run").summary
             assert summary.status == "infeasible"
             assert "branch 34" not in outputs[name] + repr(summary)
         assert not federation.result_files()

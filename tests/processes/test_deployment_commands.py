@@ -17,7 +17,7 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.formats.federation_file import parse_federation, read_federation
 from ccopf_agents.formats.keys import key_text, read_keys
 from ccopf_agents.formats.own_region import build_region
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from tests.support.commands import environment
 from tests.support.deployment import PROTOCOLS, SMALL_STUDY, Command, Deployment, quickly
 from tests.support.proxy import free_port
@@ -73,7 +73,7 @@ def test_three_operators_reach_the_optimum_with_no_whole_grid(tmp_path, protocol
     wanted = rundcopf(case30(), ppoption(VERBOSE=0, OUT_ALL=0))
     for host in hosts:
         (folder,) = (host / "runs").iterdir()
-        run = open_run(folder)
+        run = open_run_folder(folder)
         assert run.summary.objective == pytest.approx(wanted["f"], rel=1e-8)
         dispatch = run.agents[host.name].tables()["dispatch"]
         by_bus = dict(wanted["gen"][:, :2])
@@ -170,5 +170,7 @@ def test_the_namespace_script(tmp_path):
     command = [ROOT / "launch/netns.sh", ROOT / "configs/ieee39.yaml", "secure-sum", tmp_path]
     with subprocess.Popen(command, env=environment(PATH=path)) as script:
         assert script.wait(120) == 0
-    assert open_run(tmp_path / "iso5/run").summary.objective == pytest.approx(642988.70627, 1e-8)
+    assert open_run_folder(tmp_path / "iso5/run").summary.objective == pytest.approx(
+        642988.70627, 1e-8
+    )
     assert f"ccopf-{script.pid}-" not in namespaces()

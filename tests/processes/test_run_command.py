@@ -17,7 +17,7 @@ import yaml
 from pypower.api import case39
 
 from ccopf_agents.processes.launcher import run_federation
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.commands import CCOPF, ccopf, environment
 from tests.support.deployment import PROTOCOLS, SMALL_STUDY, quickly
@@ -97,7 +97,7 @@ def test_a_folder_holds_nothing_of_another_region_but_the_tie_lines(built_in):
         assert [branch["number"] for branch in private["branches"]] == touching
         assert [unit["number"] for unit in private["generators"]] == units
         assert set(private["farm_buses"].values()) <= set(own)
-        tables = open_run(folder / "agents" / name).agents[name].tables()
+        tables = open_run_folder(folder / "agents" / name).agents[name].tables()
         assert set(tables["dispatch"]["generator"]) == set(units)
         assert set(tables["prices"]["bus"]) == set(own)
     assert "bus" not in (folder / "federation.yaml").read_text()
@@ -140,9 +140,9 @@ def test_central_writes_the_same_files_and_prices(built_in, tmp_path):
     quickly("central", CONFIGS / "ieee39.yaml", "--out", tmp_path, cwd=tmp_path)
     names = [{p.relative_to(f) for p in f.rglob("*")} for f in (federated, tmp_path)]
     assert {path.name for path in names[0] ^ names[1]} == {"messages.jsonl", "payloads.bin"}
-    central = open_run(tmp_path)
+    central = open_run_folder(tmp_path)
     assert central.summary.protocol == "central"
-    for name, agent in open_run(federated).agents.items():
+    for name, agent in open_run_folder(federated).agents.items():
         ours, theirs = agent.tables(), central.agents[name].tables()
         for table, column in (("dispatch", "p_mw"), ("prices", "price"), ("ties", "export_mw")):
             assert ours[table][column] == pytest.approx(theirs[table][column], abs=1e-3)
@@ -199,7 +199,7 @@ def test_an_infeasible_study_exits_3_and_names_the_limit(tmp_path, command):
     study = write_study(tmp_path, limits={"ratings_mw": {34: 1}})
     output = quickly(*command, study, "--out", "run", cwd=tmp_path, expect=3)
     assert "branch 34" in output
-    summary = open_run(tmp_path / "run").summary
+    summary = open_run_folder(tmp_path / "run").summary
     worst = summary.shortfalls[0]
     # Bus 26 takes 0.9 × 3.5 MW in period 2, through this line alone.
     assert (summary.status, worst.period, worst.amount) == (

@@ -18,7 +18,7 @@ import pytest
 from ccopf_agents.formats.federation_file import read_federation
 from ccopf_agents.processes.events import Started
 from ccopf_agents.processes.launcher import run_federation
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.commands import CCOPF, environment, wait_until
 from tests.support.deployment import PROTOCOLS, SMALL_STUDY, Command
@@ -78,14 +78,14 @@ class Run:
         wait_until(lambda: not self.survivors(), 2)
         assert not self.sockets.exists()
         assert not list(self.out.rglob("*.csv*"))
-        run = open_run(self.out)
+        run = open_run_folder(self.out)
         assert (run.summary.status, run.summary.error.iso) == ("failed", iso)
         assert message in run.summary.error.message
         assert run.summary.error.step == self.step
         for agent in run.agents.values():
             assert agent.summary.bytes_sent > 0
             assert (agent.path / "summary.json").exists()
-            assert open_run(agent.path).summary.status == "failed"
+            assert open_run_folder(agent.path).summary.status == "failed"
 
 
 @STUDIES
@@ -132,7 +132,7 @@ def test_a_killed_launcher_leaves_no_agent_even_one_that_cannot_react(tmp_path):
         os.kill(run.command.pid, signal.SIGKILL)
         wait_until(lambda: not run.survivors(), 5)
         assert not run.sockets.exists()
-        assert open_run(run.out).summary.status == "failed"
+        assert open_run_folder(run.out).summary.status == "failed"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -181,7 +181,7 @@ def test_one_agent_that_cannot_publish_takes_back_all_results(tmp_path):
     assert "area2 failed in step goodbye: Cannot write" in run.summary.error.message
     assert not [path for path in tmp_path.rglob("*.csv*") if path.is_file()]
     for agent in run.agents.values():
-        own = open_run(agent.path).summary
+        own = open_run_folder(agent.path).summary
         assert (own.status, own.objective) == ("failed", None)
 
 

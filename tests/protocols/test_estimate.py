@@ -9,7 +9,7 @@ import pytest
 
 from ccopf_agents.protocols.preflight import outlook
 from ccopf_agents.protocols.secure_sum.estimate import estimate, estimates
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.audit import small_study
 from tests.support.commands import ccopf, environment
@@ -32,7 +32,7 @@ SECURE_SUM = {"protocol": "secure-sum"}
 def test_a_real_run_is_near_its_estimate(tmp_path, name):
     path = CONFIGS / f"{name}.yaml"
     done = ccopf("run", path, "--protocol", "secure-sum", "--out", tmp_path)
-    summary, study = open_run(tmp_path).summary, load_study(path, SECURE_SUM)
+    summary, study = open_run_folder(tmp_path).summary, load_study(path, SECURE_SUM)
     federation, regions = study.federation, study.regions
     assert done.stderr.count(f"Estimate: {outlook(federation, regions).estimate}\n") == 1
     assert "very heavy" not in done.stderr

@@ -21,7 +21,7 @@ from ccopf_agents.processes.events import Started, StepBegun
 from ccopf_agents.processes.launcher import run_federation
 from ccopf_agents.report import messages
 from ccopf_agents.report.page import write_report
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.browser import chromium, sound_page
 from tests.support.commands import ccopf
@@ -381,7 +381,7 @@ def test_no_ac_solution_is_no_isos_fault_and_no_proof(browser, tmp_path, solve):
     study = nine_bus(load_profile=[1, 2.55], protocol="secure-sum", **keys)
     run = solve(load_study(study), tmp_path / "run")
     for folder in (run.path, *(agent.path for agent in run.agents.values())):
-        summary = open_run(folder).summary
+        summary = open_run_folder(folder).summary
         assert (summary.status, summary.exit_code, summary.error.iso) == ("failed", 4, None)
         assert summary.error.message.startswith("No AC solution was found for period 2")
     with sound_page(browser, write_report(run.path)) as page:

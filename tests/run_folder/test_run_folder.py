@@ -13,7 +13,7 @@ from pypower.api import case30, ppoption, rundcopf
 from ccopf_agents.central.run import run_central
 from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import InputError
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.layout import claim_folder
 from ccopf_agents.study.load import load_study
 from tests.support.deployment import SMALL_STUDY
@@ -63,7 +63,7 @@ def test_results_read_back_exactly_and_a_name_is_no_formula(tmp_path):
     study = load_study(SMALL_STUDY | {"regions": names, "limits": {"voltages": "all"}})
     solved = solve_central(study.federation, study.regions)
     run_central(study, tmp_path)
-    for name, agent in open_run(tmp_path).agents.items():
+    for name, agent in open_run_folder(tmp_path).agents.items():
         found, wanted = agent.result(), solved[name]
         assert (found.objective, found.own_cost) == (wanted.objective, wanted.own_cost)
         np.testing.assert_array_equal(found.dispatch_mw, wanted.dispatch_mw)
@@ -93,7 +93,7 @@ def with_devices(_with_devices, tmp_path):
 
 
 def test_devices_and_reserves_read_back_exactly(with_devices):
-    run = open_run(with_devices)
+    run = open_run_folder(with_devices)
     solved = solve_central(run.federation, run.regions)
     for name, agent in run.agents.items():
         found, wanted = agent.result(), solved[name]
@@ -110,7 +110,7 @@ def test_devices_and_reserves_read_back_exactly(with_devices):
 
 @pytest.mark.parametrize("name", ["reserves", "storage", "dc_lines", "shedding"])
 def test_a_changed_value_is_noticed_and_another_layout_is_not(with_devices, name):
-    agent = open_run(with_devices).agents["south"]
+    agent = open_run_folder(with_devices).agents["south"]
     path = agent.path / f"{name}.csv"
     header, *rows = csv.reader(path.read_text("utf-8").splitlines())
     for change, edited in ((0, []), (1, [path.name])):
@@ -136,7 +136,7 @@ def test_a_bad_edit_of_a_device_is_named(with_devices, old, new, message):
     path = with_devices / "agents/south/dc_lines.csv"
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=f"dc_lines.csv.*{message}"):
-        open_run(with_devices).agents["south"].result()
+        open_run_folder(with_devices).agents["south"].result()
 
 
 def test_an_ac_run_has_its_losses_in_prices_lines_and_ties(tmp_path):
@@ -161,13 +161,16 @@ def test_a_shared_run_of_the_first_release_has_no_reserves_and_opens(tmp_path):
         del agent["table_digests"]
         (tmp_path / "agents" / agent["name"] / "reserves.csv").unlink()
     path.write_text(json.dumps(summary))
-    assert [account.result.reserves for account in open_run(tmp_path).accounts] == [None, None]
+    assert [account.result.reserves for account in open_run_folder(tmp_path).accounts] == [
+        None,
+        None,
+    ]
 
 
 def test_a_dispatch_saved_by_a_spreadsheet_is_read_as_it_is_now(run):
     text = "P_MW;Period;Generator;Bus\n70,5;2;2;3\n40,25;1;2;3\n"
     (run / "agents/east/dispatch.csv").write_text(text, "utf-16", newline="\r\n")
-    assert open_run(run).agents["east"].dispatch_mw().tolist() == [[40.25, 70.5]]
+    assert open_run_folder(run).agents["east"].dispatch_mw().tolist() == [[40.25, 70.5]]
 
 
 @pytest.mark.parametrize(
@@ -189,20 +192,20 @@ def test_a_dispatch_saved_by_a_spreadsheet_is_read_as_it_is_now(run):
 def test_a_bad_edit_of_a_dispatch_is_named(run, rows, message):
     (run / "agents/east/dispatch.csv").write_text(f"period,generator,bus,p_mw\n{rows}\n")
     with pytest.raises(InputError, match=f"dispatch.csv.*{message}"):
-        open_run(run).agents["east"].dispatch_mw()
+        open_run_folder(run).agents["east"].dispatch_mw()
 
 
 def test_a_summary_cannot_point_outside_its_folder(run):
     path = run / "summary.json"
     path.write_text(path.read_text().replace('"east"', '"../.."'))
     with pytest.raises(InputError, match="slash"):
-        assert open_run(run).agents
+        assert open_run_folder(run).agents
 
 
 @pytest.mark.parametrize("folder", [".", "agents/east"])
 def test_a_run_without_a_summary_counts_as_failed(run, folder):
     (run / folder / "summary.json").unlink()
-    opened = open_run(run / folder)
+    opened = open_run_folder(run / folder)
     assert "still going, or it was killed" in opened.summary.error.message
     with pytest.raises(InputError, match="holds no results"):
         opened.agents["east"].dispatch_mw()
@@ -210,7 +213,7 @@ def test_a_run_without_a_summary_counts_as_failed(run, folder):
 
 def test_another_folder_is_not_a_run(tmp_path):
     with pytest.raises(InputError, match=r"holds no summary\.json"):
-        open_run(tmp_path)
+        open_run_folder(tmp_path)
 
 
 def test_only_a_finished_run_is_replaced_and_only_by_force(run):
@@ -219,7 +222,7 @@ def test_only_a_finished_run_is_replaced_and_only_by_force(run):
     (run / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match=r"notes\.txt is not part of a run"):
         claim_folder(run, b"new", force=True)
-    assert open_run(run).agents["east"].dispatch_mw().size
+    assert open_run_folder(run).agents["east"].dispatch_mw().size
     (run / "notes.txt").unlink()
     claim_folder(run, b"new", force=True)
     assert [path.name for path in run.iterdir()] == ["federation.yaml"]

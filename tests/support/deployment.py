@@ -14,7 +14,7 @@ import time
 from contextlib import ExitStack
 
 from ccopf_agents.processes.deployment import enrol, split_study
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.commands import wait_until
 from tests.support.proxy import free_port
@@ -174,7 +174,7 @@ class Deployment(ExitStack):
                 self.start(name, *options, fault=faults.get(name))
 
     def summary(self, name):
-        return open_run(self.folder / name / "run").summary
+        return open_run_folder(self.folder / name / "run").summary
 
     def result_files(self):
         return list(self.folder.glob("*/run/*.csv*"))

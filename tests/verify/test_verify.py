@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from ccopf_agents.central.run import run_central
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.costs import QuadraticCost
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.summary import Failure, write_summary
 from ccopf_agents.study.load import load_study
 from ccopf_agents.verify.check import verify_run
@@ -55,7 +55,7 @@ def edit_dispatch(folder, period, changes_mw):
 
 def restate(run, **changes):
     write_summary(run.path, replace(run.summary, **changes))
-    return open_run(run.path)
+    return open_run_folder(run.path)
 
 
 def test_the_39_bus_day_passes(federated):
@@ -65,7 +65,7 @@ def test_the_39_bus_day_passes(federated):
     assert "DLPF is poor for voltages here: it overstates" in text
     assert "Reference bus 31 absorbs" in text
 
-    found = read_verification(open_run(federated))
+    found = read_verification(open_run_folder(federated))
     assert found.optimum.cost == pytest.approx(642988.70627, rel=1e-8)
     supply, *binding = found.chance.risks[:4]
     assert supply.kind == "supply"
@@ -77,7 +77,7 @@ def test_the_39_bus_day_passes(federated):
 
 
 def test_an_edited_dispatch_exits_1_and_json_is_the_file(copy):
-    digest = dispatch_digest(open_run(copy))
+    digest = dispatch_digest(open_run_folder(copy))
     edit_dispatch(copy, 12, {1: -50})
     printed = json.loads(ccopf("verify", copy, "--json", expect=1).stdout)
     assert printed == json.loads((copy / "verify.json").read_text())
@@ -106,7 +106,7 @@ def test_an_edited_dispatch_exits_1_and_json_is_the_file(copy):
 )
 def test_every_edit_fails(copy, changes_mw, problem):
     edit_dispatch(copy, 3, changes_mw)
-    found = verify_run(open_run(copy), samples=1000)
+    found = verify_run(open_run_folder(copy), samples=1000)
     assert not found.passed
     assert problem in " ".join(found.optimum.problems)
     json.loads(found.as_json(), parse_constant=pytest.fail)
@@ -139,7 +139,7 @@ def test_a_dispatch_saved_in_another_layout_passes(copy):
     path = copy / "agents/iso1/dispatch.csv"
     header, *rows = path.read_text().splitlines()
     path.write_bytes("\r\n".join([header, *reversed(rows)]).encode("utf-8-sig"))
-    assert verify_run(open_run(copy), samples=1000).passed
+    assert verify_run(open_run_folder(copy), samples=1000).passed
 
 
 def test_a_misstated_cost_fails(tmp_path):
@@ -165,7 +165,7 @@ def test_the_last_line_says_where_ac_breaks_a_limit(tmp_path):
     """Branch 1 is the reference bus's only way out, so under AC it also carries the losses."""
     solved(tmp_path, limits={"ratings_mw": {1: 50}})
     last = ccopf("verify", tmp_path).stdout.splitlines()[-1]
-    (broken,) = read_verification(open_run(tmp_path)).physics.forecast.broken_limits
+    (broken,) = read_verification(open_run_folder(tmp_path)).physics.forecast.broken_limits
     assert broken.ac > 54
     assert last.startswith("Passed on the linear model only.")
     assert (
@@ -177,7 +177,7 @@ def test_the_last_line_says_where_ac_breaks_a_limit(tmp_path):
 def test_without_wind_nothing_is_sampled(tmp_path):
     solved(tmp_path, power_flow="dc")
     assert "There is no wind" in ccopf("verify", tmp_path).stdout
-    found = read_verification(open_run(tmp_path))
+    found = read_verification(open_run_folder(tmp_path))
     assert (found.chance, found.physics.samples) == (None, None)
     assert found.physics.forecast.worst_voltage is None
 
@@ -195,7 +195,7 @@ def test_an_optimum_of_an_infeasible_study_fails(tmp_path):
     run = solved(tmp_path / "fine")
     solved(tmp_path / "short", load_profile=[5])
     shutil.copy(tmp_path / "short/agents/south/region.json", run.path / "agents/south")
-    found = verify_run(open_run(run.path))
+    found = verify_run(open_run_folder(run.path))
     assert not found.passed
     assert (found.optimum.central_status, found.optimum.relative_gap) == ("infeasible", None)
 
@@ -234,14 +234,14 @@ def test_a_file_that_is_no_dispatch_fails(tmp_path, rows):
 
 
 def test_a_deleted_row_or_file_exits_1_and_replaces_an_earlier_pass(copy):
-    write_verification(open_run(copy), verify_run(open_run(copy), samples=1000))
-    assert read_verification(open_run(copy)).passed
+    write_verification(open_run_folder(copy), verify_run(open_run_folder(copy), samples=1000))
+    assert read_verification(open_run_folder(copy)).passed
     path = copy / "agents/iso1/dispatch.csv"
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
     (copy / "agents/iso2/dispatch.csv").unlink()
     text = ccopf("verify", copy, expect=1).stdout
     assert "central optimum, and feasible? NO." in text
-    first, second = read_verification(open_run(copy)).optimum.problems
+    first, second = read_verification(open_run_folder(copy)).optimum.problems
     assert "has no row for generator" in first
     assert "iso2" in second
 
@@ -250,13 +250,13 @@ def test_a_damaged_region_is_bad_input_and_no_failed_check(tmp_path):
     solved(tmp_path)
     (tmp_path / "agents/north/region.json").write_text("{")
     with pytest.raises(InputError, match=r"region\.json"):
-        verify_run(open_run(tmp_path))
+        verify_run(open_run_folder(tmp_path))
 
 
 @pytest.mark.parametrize("options", [{"samples": 0}, {"samples": 10**12}, {"seed": -1}])
 def test_bad_options_are_refused(federated, options):
     with pytest.raises(InputError, match=next(iter(options))):
-        verify_run(open_run(federated), **options)
+        verify_run(open_run_folder(federated), **options)
 
 
 def test_a_newer_file_is_refused(tmp_path):

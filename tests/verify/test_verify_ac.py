@@ -7,7 +7,7 @@ import pytest
 
 from ccopf_agents.central.run import run_central
 from ccopf_agents.errors import NoAcSolutionError, SolverError
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from ccopf_agents.verify.ac_samples import count_ac_breaks
 from ccopf_agents.verify.chance import check_chance
@@ -160,7 +160,7 @@ def test_an_ac_schedule_with_no_power_flow_fails(tmp_path):
     assert "The answers above come from full AC power flows." in text
     assert text.splitlines()[-1].startswith("Passed. Details")
     edit_table(tmp_path / "agents/south/dispatch.csv", "p_mw", 5000, period=2)
-    found = verify_run(open_run(tmp_path))
+    found = verify_run(open_run_folder(tmp_path))
     assert not found.passed
     assert "no AC power flow for the schedule in period 2" in found.optimum.problems[-1]
 

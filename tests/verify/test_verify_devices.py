@@ -10,7 +10,7 @@ from ccopf_agents.central.run import run_central
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.wind import Wind
-from ccopf_agents.run_folder.folder import open_run
+from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.summary import write_summary
 from ccopf_agents.study.load import load_study
 from ccopf_agents.verify import check, devices
@@ -99,7 +99,7 @@ def test_an_edit_that_breaks_the_model_is_named(
 ):
     folder = shutil.copytree(solved[participation].path, tmp_path / "run")
     edit_table(first(folder, table), column, change, **where)
-    found = verify_run(open_run(folder))
+    found = verify_run(open_run_folder(folder))
     assert not found.passed
     assert found.optimum.problems[0].startswith(f"The {table}.csv of")
     assert any(breach.constraint.startswith(broken) for breach in found.optimum.breaches)
@@ -110,7 +110,7 @@ def test_a_unit_that_is_off_has_no_output_and_no_share(solved, quickly, tmp_path
     folder = shutil.copytree(solved["optimised"].path, tmp_path / "run")
     edit_table(folder / "agents/south/dispatch.csv", "p_mw", 5, period=2, generator=3)
     edit_table(folder / "agents/south/reserves.csv", "share", 0.1, period=2, generator=3)
-    breaches = {b.constraint: b for b in verify_run(open_run(folder)).optimum.breaches}
+    breaches = {b.constraint: b for b in verify_run(open_run_folder(folder)).optimum.breaches}
     assert {breaches[f"{what} of generator 3"].period for what in ("capacity", "share")} == {2}
     assert breaches["share of generator 3"].amount == pytest.approx(0.1)
 
@@ -120,16 +120,16 @@ def test_a_lost_or_absurd_table_fails(solved, tmp_path, table):
     folder = shutil.copytree(solved["proportional"].path, tmp_path / "run")
     path = first(folder, table)
     edit_table(path, path.read_text().split()[0].split(",")[-1], 1e300)
-    assert "1e+300 is no possible" in verify_run(open_run(folder)).optimum.problems[0]
+    assert "1e+300 is no possible" in verify_run(open_run_folder(folder)).optimum.problems[0]
     path.unlink()
-    assert f"{table}.csv" in verify_run(open_run(folder)).optimum.problems[0]
+    assert f"{table}.csv" in verify_run(open_run_folder(folder)).optimum.problems[0]
 
 
 def test_a_summary_that_misstates_the_shedding_fails(solved, quickly, tmp_path):
-    run = open_run(shutil.copytree(solved["proportional"].path, tmp_path / "run"))
+    run = open_run_folder(shutil.copytree(solved["proportional"].path, tmp_path / "run"))
     north, south = run.summary.agents
     write_summary(run.path, replace(run.summary, agents=(north, replace(south, shed_mwh=3.0))))
-    (problem,) = verify_run(open_run(run.path)).optimum.problems
+    (problem,) = verify_run(open_run_folder(run.path)).optimum.problems
     assert "shedding.csv of south adds up to 0.0000 MWh" in problem
 
 
@@ -167,7 +167,7 @@ def test_each_period_is_sampled_from_its_own_mixture(tmp_path, monkeypatch):
     with monkeypatch.context() as wrong:
         wrong.setattr(Wind, "mixture_of_period", property(lambda _: np.zeros(3, dtype=int)))
         run = run_central(study, tmp_path)
-    found = verify_run(open_run(run.path), 1000)
+    found = verify_run(open_run_folder(run.path), 1000)
     (breach,) = found.optimum.breaches
     assert (breach.kind, breach.period) == ("supply", 3)
     assert (found.chance.passed, found.chance.risks[0].period) == (False, 3)
@@ -196,5 +196,5 @@ def test_a_run_alone_is_held_to_its_own_problem(tmp_path, power_flow):
     joint = run_central(study, tmp_path / "joint")
     assert joint.summary.objective < alone.summary.objective - 1
     write_summary(joint.path, replace(joint.summary, alone=True))
-    found = verify_run(open_run(joint.path), 1000).optimum
+    found = verify_run(open_run_folder(joint.path), 1000).optimum
     assert {(b.kind, b.iso) for b in found.breaches} == {("export", "north"), ("export", "south")}
