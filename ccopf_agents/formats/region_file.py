@@ -25,9 +25,11 @@ from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.model.table import REQUIRED, Table
 from ccopf_agents.study.cases.gencost import PIECEWISE, CostError, cost_curve
 
-FORMAT, VERSION = "ccopf-region", 2
+FORMAT = "ccopf-region"
+_TABLES: list[type[Table]] = [Buses, Branches, Generators, *DEVICES.values()]
+VERSION = max(column.since for table in _TABLES for column in table.columns().values())
 MAX_REGION_BYTES = 2**30
-_UNIT_KEYS_OF_VERSION_1 = {"number", "bus", "p_min_mw", "p_max_mw", "ramp_mw", "cost"}
+_VERSION_WITH_DEVICES = 2
 
 
 def region_bytes(region: Region) -> bytes:
@@ -36,11 +38,13 @@ def region_bytes(region: Region) -> bytes:
     Every float reads back exactly.
     """
     grid = {"buses": region.buses, "branches": region.branches, "generators": region.generators}
-    tables = {key: _rows(table) for key, table in {**grid, **region.devices}.items()}
-    is_plain = all(unit.keys() <= _UNIT_KEYS_OF_VERSION_1 for unit in tables["generators"])
+    tables, version = {}, _VERSION_WITH_DEVICES if region.devices else 1
+    for key, table in {**grid, **region.devices}.items():
+        tables[key], columns = _rows(table), table.columns()
+        version = max([version, *(columns[name].since for name in set().union(*tables[key]))])
     head = {
         "format": FORMAT,
-        "format_version": 1 if is_plain and not region.devices else 2,
+        "format_version": version,
         "name": region.name,
         "base_mva": float(region.base_mva),
         "periods": region.buses.load_mw.shape[1],
@@ -97,7 +101,7 @@ def _rows(table: Table) -> list[dict[str, Any]]:
 def _json_lines(rows: list[dict[str, Any]]) -> bytes:
     if not rows:
         return b"[]"
-    if any(isinstance(value, str) for value in rows[0].values()):
+    if any(isinstance(value, str) for row in rows for value in row.values()):
         lines = [json.dumps(row, ensure_ascii=False).encode() for row in rows]
     else:  # Many times quicker. With no user's text, quotes stand only around keys.
         text = to_json(rows)[1:-1].replace(b',"', b', "').replace(b'":', b'": ')

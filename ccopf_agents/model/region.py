@@ -67,11 +67,16 @@ class Generators(Table):
     )
     cost: NDArray[np.object_] = column(object, "Its cost curve.")
     availability_mw: Floats = column(
-        float, "The most that it can give; at 0 it is off.", absent=np.inf, per_period=True, ge=0
+        float,
+        "The most that it can give; at 0 it is off.",
+        absent=np.inf,
+        per_period=True,
+        since=2,
+        ge=0,
     )
-    participates: Bools = column(bool, "Whether it answers the wind error.", default=True)
+    participates: Bools = column(bool, "Whether it answers the wind error.", default=True, since=2)
     reserve_cost: Floats = column(
-        float, "$/MWh for reserve, under optimised participation.", default=0.0, ge=0
+        float, "$/MWh for reserve, under optimised participation.", default=0.0, since=2, ge=0
     )
 
     def is_on(self, periods: int) -> Bools:

@@ -23,6 +23,8 @@ class Column:
     """Whether it is element × period. A single column then stands for every period."""
     bounds: Mapping[str, float]
     """By pydantic's names: ge, gt, le."""
+    since: int
+    """The version of the region file that a value other than the default needs."""
 
 
 def column(
@@ -32,12 +34,13 @@ def column(
     default: Any = None,
     absent: float | None = None,
     per_period: bool = False,
+    since: int = 1,
     **bounds: float,
 ) -> Any:
     """Declares a field of a `Table`. A column that may be absent is so by default."""
     if default is None:
         default = REQUIRED if absent is None else absent
-    declared = Column(kind, meaning, default, absent, per_period, bounds)
+    declared = Column(kind, meaning, default, absent, per_period, bounds, since)
     return field(default=None, metadata={"column": declared})
 
 

@@ -1,32 +1,44 @@
 """The generator table, which adds to or replaces what the case says of its units."""
 
+import operator
 import re
-from math import isnan, nan
+from math import inf, isnan, nan
 from pathlib import Path
+from typing import Any
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.table import TextTable, column_key, read_table
+from ccopf_agents.model.region import Generators
 from ccopf_agents.study.cases.gencost import PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.tables import Rows
 from ccopf_agents.study.cases.units import UnitChange
 
 _KEY = ("generator", "gen", "unit")
-_LIMITS = {
+_DECLARED = {
+    name: column
+    for name, column in Generators.columns().items()
+    if name not in ("number", "bus", "cost") and not column.per_period
+}
+"""The columns whose cells go into `Generators` as they stand."""
+_TERMS = ("cost_quadratic", "cost_linear", "cost_constant")
+_OTHER_NAMES = {
     "p_min_mw": ("p_min", "min_p_mw"),
     "p_max_mw": ("p_max", "max_p_mw"),
     "ramp_mw": ("ramp",),
+    "cost_quadratic": ("c2",),
+    "cost_linear": ("c1",),
+    "cost_constant": ("c0",),
 }
-_TERMS = {"cost_quadratic": ("c2",), "cost_linear": ("c1",), "cost_constant": ("c0",)}
-_SWITCHES = ("in_service", "participates")
 _ANSWERS = {
-    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), 1.0),
-    **dict.fromkeys(("0", "0.0", "0,0", "false", "no"), 0.0),
-    "": nan,
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no"), False),
+    "": None,
 }
+_BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most"}
 _LABELS = ("name", "id")
 _POINT = re.compile(r"(mw|cost)([1-9][0-9]{0,2})")
 
-Cells = dict[str, float]
+Cells = dict[str, Any]
 """The cells of a row that are not empty, by column."""
 
 
@@ -37,42 +49,40 @@ def read_generator_table(path: Path, gen: Rows) -> dict[int, UnitChange]:
     name_columns = [at for at, title in enumerate(table.header) if column_key(title) == "name"]
     changes: dict[int, UnitChange] = {}
     for row, number in enumerate(table.integers(table.require(*_KEY)).tolist()):
-        cells = {name: values[row] for name, values in columns.items() if not isnan(values[row])}
+        cells = {name: values[row] for name, values in columns.items() if values[row] is not None}
         if problem := _problem(number, cells, gen) or (number in changes and "has two rows."):
             raise table.error(row, f"generator {number} {problem}")
         changes[number] = UnitChange(
             place=f"{table.source}, line {table.lines[row]}",
             name=table.rows[row][name_columns[0]] if name_columns else "",
-            in_service=bool(cells["in_service"]) if "in_service" in cells else None,
-            participates=bool(cells.get("participates", True)),
-            reserve_cost=cells.get("reserve_cost", 0.0),
-            p_min_mw=cells.get("p_min_mw"),
-            p_max_mw=cells.get("p_max_mw"),
-            ramp_mw=cells.get("ramp_mw"),
+            in_service=cells.get("in_service"),
+            values={name: cell for name, cell in cells.items() if name in _DECLARED},
             cost_row=_cost_row(cells),
         )
     return changes
 
 
-def _values(table: TextTable, name: str, column: int) -> list[float]:
-    """NaN for an empty cell."""
-    if name not in _SWITCHES:
-        return list(table.numbers(column, blank=nan, allow_infinite=name in _LIMITS).tolist())
-    cells = table.texts(column)
-    for row, cell in enumerate(cells):
-        if cell.casefold() not in _ANSWERS:
-            raise table.error(row, f"{name} is {cell[:60]!r}. Write true or false, or 1 or 0.")
-    return [_ANSWERS[cell.casefold()] for cell in cells]
+def _values(table: TextTable, name: str, column: int) -> list[Any]:
+    """None for an empty cell."""
+    declared, cells = _DECLARED.get(name), table.texts(column)
+    if declared and declared.kind is str:
+        return [cell or None for cell in cells]
+    if name == "in_service" or (declared and declared.kind is bool):
+        for row, cell in enumerate(cells):
+            if cell.casefold() not in _ANSWERS:
+                raise table.error(row, f"{name} is {cell[:60]!r}. Write true or false, or 1 or 0.")
+        return [_ANSWERS[cell.casefold()] for cell in cells]
+    is_limit = declared is not None and declared.absent in (-inf, inf)
+    numbers = table.numbers(column, blank=nan, allow_infinite=is_limit).tolist()
+    return [None if isnan(number) else number for number in numbers]
 
 
 def _value_columns(table: TextTable) -> dict[str, int]:
     """A column of numbers that is not known is refused: it may be a misspelt one."""
-    known = {**dict.fromkeys(("bus", *_SWITCHES, "reserve_cost"), ()), **_LIMITS, **_TERMS}
-    aliases = dict(known)
-    for title in table.header:
-        if point := _POINT.fullmatch(column_key(title)):
-            aliases[f"{point[1]}_{point[2]}"] = ()
-    found = {name: table.find(name, *others) for name, others in aliases.items()}
+    known = ["bus", "in_service", *_DECLARED, *_TERMS]
+    points = filter(None, (_POINT.fullmatch(column_key(title)) for title in table.header))
+    names = [*known, *(f"{point[1]}_{point[2]}" for point in points)]
+    found = {name: table.find(name, *_OTHER_NAMES.get(name, ())) for name in names}
     for column, title in enumerate(table.header):
         if column in found.values() or column_key(title) in _KEY + _LABELS:
             continue
@@ -93,10 +103,13 @@ def _problem(number: int, cells: Cells, gen: Rows) -> str | None:
             f"is at bus {bus:.15g} in {gen.source}, not at bus {cells['bus']:.15g}. Generators "
             "are numbered by their row in the case, from 1, with those out of service."
         )
-    if cells.get("ramp_mw", 0) < 0:
-        return "has a negative ramp_mw. Give the largest change from one period to the next."
-    if cells.get("reserve_cost", 0) < 0:
-        return "has a negative reserve_cost. Give $/MWh, 0 or more."
+    for name, column in _DECLARED.items():
+        for relation, bound in column.bounds.items():
+            if name in cells and not getattr(operator, relation)(cells[name], bound):
+                return (
+                    f"has {name} = {cells[name]:g}. Give a value that is "
+                    f"{_BOUND_WORDS[relation]} {bound:g}."
+                )
     given = _point_columns(cells)
     if given and cells.keys() & _TERMS:
         return "has both a polynomial cost and points of a piecewise-linear one. Keep one."
@@ -114,7 +127,7 @@ def _cost_row(cells: Cells) -> tuple[float, ...] | None:
 
 
 def _point_columns(cells: Cells) -> list[str]:
-    return [name for name in cells if name[-1].isdigit()]
+    return [name for name in cells if _POINT.fullmatch(column_key(name))]
 
 
 def _points(count: int) -> list[str]:

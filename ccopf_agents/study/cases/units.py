@@ -1,7 +1,7 @@
 """The generators of a case, with what a generator table changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
 
@@ -23,11 +23,8 @@ class UnitChange:
     place: str
     name: str = ""
     in_service: bool | None = None
-    participates: bool = True
-    reserve_cost: float = 0.0
-    p_min_mw: float | None = None
-    p_max_mw: float | None = None
-    ramp_mw: float | None = None
+    values: dict[str, object] = field(default_factory=dict)
+    """By the column of `Generators`."""
     cost_row: tuple[float, ...] | None = None
     """As in MATPOWER's cost table."""
 
@@ -44,30 +41,25 @@ def build_generators(
     tables: Tables, running: Bools, changes: Mapping[int, UnitChange]
 ) -> Generators:
     """The `running` units. A unit without a cost has None."""
-    p_min, p_max = tables.gen["Pmin"].tolist(), tables.gen["Pmax"].tolist()
-    ramp = np.full(len(tables.gen), np.nan)
-    costs = np.full(len(tables.gen), None, dtype=object)
-    by_row = [changes.get(row + 1, _NO_CHANGE) for row in range(len(tables.gen))]
+    gen = tables.gen
+    units = Generators(
+        number=np.arange(1, len(gen) + 1),
+        bus=gen.integers("bus"),
+        p_min_mw=gen["Pmin"],
+        p_max_mw=gen["Pmax"],
+        ramp_mw=np.full(len(gen), np.nan),
+        cost=np.full(len(gen), None, dtype=object),
+    )
+    by_row = [changes.get(row + 1, _NO_CHANGE) for row in range(len(gen))]
+    for name in {name for change in by_row for name in change.values}:
+        in_case = zip(by_row, getattr(units, name).tolist(), strict=True)
+        values = [change.values.get(name, value) for change, value in in_case]
+        units = replace(units, **{name: np.array(values)})
     for row in np.flatnonzero(running).tolist():
-        change = by_row[row]
-        if change.p_min_mw is not None:
-            p_min[row] = change.p_min_mw
-        if change.p_max_mw is not None:
-            p_max[row] = change.p_max_mw
-        if change.ramp_mw is not None:
-            ramp[row] = change.ramp_mw
-        _check_limits(tables, row, change, p_min[row], p_max[row])
-        costs[row] = _cost(tables, row, change, p_min[row], p_max[row])
-    return Generators(
-        number=np.arange(1, len(tables.gen) + 1),
-        bus=tables.gen.integers("bus"),
-        p_min_mw=np.array(p_min),
-        p_max_mw=np.array(p_max),
-        ramp_mw=ramp,
-        cost=costs,
-        participates=np.array([change.participates for change in by_row], dtype=bool),
-        reserve_cost=np.array([change.reserve_cost for change in by_row]),
-    ).take(running)
+        p_min, p_max = float(units.p_min_mw[row]), float(units.p_max_mw[row])
+        _check_limits(tables, row, by_row[row], p_min, p_max)
+        units.cost[row] = _cost(tables, row, by_row[row], p_min, p_max)
+    return units.take(running)
 
 
 def refuse_missing_costs(tables: Tables, generators: Generators, table: Path | None) -> None:
@@ -94,7 +86,7 @@ def _check_limits(tables: Tables, row: int, change: UnitChange, p_min: float, p_
     if p_min <= p_max and p_min < inf and p_max > -inf:
         return
     problem = f"has Pmin = {p_min:g} and Pmax = {p_max:g}, which no output meets. Correct them."
-    if change.p_min_mw is None and change.p_max_mw is None:
+    if change.values.keys().isdisjoint({"p_min_mw", "p_max_mw"}):
         raise tables.gen.error(row, problem)
     raise InputError(f"{change.place}: generator {row + 1} {problem}")
 

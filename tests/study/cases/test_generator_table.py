@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 from ccopf_agents.model.costs import PiecewiseCost, QuadraticCost
+from ccopf_agents.model.region import Generators
 from tests.support.cases import assert_same_grid, changed, read, refused, six_buses
 
 TABLE = """generator,bus,name,p_min_mw,p_max_mw,ramp_mw,cost_quadratic,cost_linear,mw_1,cost_1,mw_2,cost_2
@@ -60,15 +61,26 @@ def test_names_switches_and_reserve_costs(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "name", sorted(Generators.columns().keys() - {"number", "bus", "cost", "availability_mw"})
+)
+def test_every_declared_column_can_be_given(tmp_path, name):
+    column = Generators.columns()[name]
+    value = {bool: not column.default, float: 37.0, str: "hard coal"}[column.kind]
+    plain = getattr(read(tmp_path, six_buses()).generators, name).tolist()
+    units = read(tmp_path, six_buses(), table=f"generator,{name}\n1,{value}\n3,\n").generators
+    np.testing.assert_equal(getattr(units, name).tolist(), [value, *plain[1:]])
+
+
+@pytest.mark.parametrize(
     ("table", "words"),
     [
         ("generator,in_service\n1,2", ["line 2: in_service is '2'. Write true or false"]),
-        ("generator,reserve_cost\n1,-1", ["line 2: generator 1 has a negative reserve_cost"]),
+        ("generator,reserve_cost\n1,-1", ["line 2: generator 1 has reserve_cost = -1"]),
         ("generator,c1\n0,5", ["line 2: generator 0 is not in", "numbered 1 to 3"]),
         ("generator,c1\n1,5\n1,6", ["line 3: generator 1 has two rows"]),
         ("generator,bus,c1\n3,3,5", ["line 2: generator 3 is at bus 5", "not at bus 3"]),
         ("generator,cost_liner\n1,5", ["the column 'cost_liner' is not known"]),
-        ("generator,ramp_mw\n1,-5", ["line 2: generator 1 has a negative ramp_mw"]),
+        ("generator,ramp_mw\n1,-5", ["line 2: generator 1 has ramp_mw = -5", "at least 0"]),
         ("generator,p_max_mw\n1,5", ["line 2: generator 1 has Pmin = 10 and Pmax = 5"]),
         ("generator,c2\n1,-5", ["line 2: the cost of generator 1 is not convex"]),
         ("generator,c1\n1,inf", ["line 2", "a finite number"]),
