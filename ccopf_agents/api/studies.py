@@ -8,14 +8,19 @@ from typing import Any, Literal
 
 from ccopf_agents.api.runs import Run
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.values import MAY_BE_NONE
 from ccopf_agents.processes import launcher
 from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.study import load
+from ccopf_agents.study.schema import StudyFile
 from ccopf_agents.study.study import SplitStudy
 
 Location = str | PathLike[str]
 
-_MAY_BE_NONE = ("wind", "ramp_fraction", "seed", "availability_mw", "shedding_cost", "storage")
+_MAY_BE_NONE = {
+    "availability_mw",
+    *(key for key, field in StudyFile.model_fields.items() if MAY_BE_NONE in field.metadata),
+}
 _LOG = logging.getLogger("ccopf_agents")
 
 

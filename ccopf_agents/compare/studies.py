@@ -13,15 +13,6 @@ from ccopf_agents.files.validation import listing
 from ccopf_agents.model.region import Region
 from ccopf_agents.run_folder.folder import RunFolder
 
-_SETTINGS = {
-    "periods": "periods",
-    "period_hours": "period_hours",
-    "power_flow": "power_flow",
-    "balancing": "balancing",
-    "participation": "participation",
-    "risk.balance": "risk_balance",
-    "risk.state": "risk_state",
-}
 _DATA: dict[str, Callable[[Region], object]] = {
     "the loads": lambda region: (region.buses.load_mw, region.buses.load_mvar),
     "the generators": lambda region: region.generators,
@@ -48,10 +39,10 @@ def differences(a: RunFolder, b: RunFolder) -> Iterator[str]:
     if a.summary.alone != b.summary.alone:
         alone, joint = "AB" if a.summary.alone else "BA"
         yield f"In {alone} each ISO meets its own load, and in {joint} they trade."
-    for key, name in _SETTINGS.items():
-        in_a, in_b = getattr(a.federation, name), getattr(b.federation, name)
-        if in_a != in_b:
-            yield f"{key} is {in_a} in A and {in_b} in B."
+    in_a, in_b = ({"periods": run.federation.periods} | run.federation.settings for run in (a, b))
+    for key in in_a:
+        if in_a[key] != in_b[key]:
+            yield f"{key} is {_words(in_a[key])} in A and {_words(in_b[key])} in B."
     pairs = [(agent.region, b.agents[name].region) for name, agent in a.agents.items()]
     data = [name for name, of in _DATA.items() if not all(_same(of(x), of(y)) for x, y in pairs)]
     for key in DEVICES:
@@ -61,6 +52,12 @@ def differences(a: RunFolder, b: RunFolder) -> Iterator[str]:
         data.append("the wind")
     if data:
         yield f"The studies differ in {', '.join(data)}."
+
+
+def _words(value: object) -> str:
+    if value is None or value == ():
+        return "not set"
+    return f"[{', '.join(map(_words, value))}]" if isinstance(value, tuple) else str(value)
 
 
 def _grid_differences(a: RunFolder, b: RunFolder) -> Iterator[str]:

@@ -36,7 +36,6 @@ LARGEST = 1e12
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), NUMERIC]
 NotNegative = Annotated[float, Field(ge=0, le=LARGEST), NUMERIC]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), NUMERIC]
-Probability = Annotated[float, Field(gt=0, le=0.5), NUMERIC]
 Element = Annotated[int, Field(ge=0, le=2**53), NUMERIC]
 """The number of a bus or a branch."""
 File = Annotated[str, Field(min_length=1)]

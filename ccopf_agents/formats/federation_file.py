@@ -13,14 +13,15 @@ from ccopf_agents.files.validation import validate
 from ccopf_agents.files.yaml_file import Document, parse_yaml, printable
 from ccopf_agents.formats.federation_schema import FederationEntry, WindEntry
 from ccopf_agents.formats.header import check_format
-from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.federation import SETTINGS, Federation
 from ccopf_agents.model.wind import Wind
 from ccopf_agents.study.regions.names import names_problem
 from ccopf_agents.study.regions.topology import links_of
-from ccopf_agents.study.settings import check_settings
+from ccopf_agents.study.settings import federation_of
 from ccopf_agents.study.wind.mixture import wind_error_of
 
-FORMAT, VERSION = "ccopf-federation", 2
+FORMAT = "ccopf-federation"
+VERSION = max(setting.newest_version for setting in SETTINGS.values())
 MAX_FEDERATION_BYTES = 64 * 2**20
 
 
@@ -36,9 +37,12 @@ class FederationFile:
     def fingerprint(self) -> dict[str, str]:
         """A digest of each key's meaning, so that layout and comments may differ between hosts."""
         federation, wind = self.federation, self.federation.wind
-        parts = vars(federation).copy()
-        del parts["wind"]
-        parts = {_KEY_OF_FIELD.get(name, name): value for name, value in parts.items()} | {
+        parts = {
+            "name": federation.name,
+            "members": federation.members,
+            "topology": federation.links,
+            "periods": federation.periods,
+            **federation.settings,
             "members.address": sorted(self.addresses.items()),
             "members.public_key": sorted((n, key.hex()) for n, key in self.public_keys.items()),
             "wind.farms": [wind.names, wind.capacity_mw, wind.power_factor],
@@ -47,15 +51,6 @@ class FederationFile:
         }
         texts = {key: json.dumps(part, default=np.ndarray.tolist) for key, part in parts.items()}
         return {key: hashlib.sha256(text.encode()).hexdigest()[:32] for key, text in texts.items()}
-
-
-_KEY_OF_FIELD = {
-    "links": "topology",
-    "risk_balance": "risk.balance",
-    "risk_state": "risk.state",
-    "noise_sigma": "noise.sigma",
-    "noise_gamma": "noise.gamma",
-}
 
 
 def read_federation(path: Path) -> FederationFile:
@@ -73,25 +68,16 @@ def parse_federation(text: str, source: str) -> FederationFile:
         raise document.error(
             ["topology"], "tie lines are private, so `ties` cannot be used here. List the links."
         )
-    federation = Federation(
+    federation = federation_of(
+        entry,
+        document,
         name=printable(entry.name),
         members=members,
         links=links_of(entry.topology, members, (), document),
         periods=entry.periods,
-        period_hours=entry.period_hours,
         wind=_wind(entry.wind, entry.periods, document),
         protocol=entry.protocol or Federation.protocol,
-        power_flow=entry.power_flow,
-        balancing=entry.balancing,
-        participation=entry.participation,
-        roles=tuple(entry.roles),
-        noise_sigma=entry.noise.sigma,
-        noise_gamma=entry.noise.gamma,
-        risk_balance=entry.risk.balance,
-        risk_state=entry.risk.state,
-        **entry.model_dump(include={"sharing", "solver", "seed", "timeout_s"}),
     )
-    check_settings(federation, document)
     addresses = {name: m.address for name, m in entry.members.items() if m.address}
     public_keys = {name: m.public_key for name, m in entry.members.items() if m.public_key}
     _refuse_shared(addresses, "address", document)

@@ -9,15 +9,9 @@ from ccopf_agents.files.bounds import MAX_FARMS, MAX_PERIODS
 from ccopf_agents.files.validation import Name
 from ccopf_agents.files.values import Element, NotNegative, Positive, Section
 from ccopf_agents.formats.keys import Key
-from ccopf_agents.model.federation import (
-    Balancing,
-    Federation,
-    Participation,
-    PowerFlow,
-    ProtocolName,
-    Sharing,
-)
-from ccopf_agents.study.schema import Noise, Risk, Topology
+from ccopf_agents.model.federation import ProtocolName
+from ccopf_agents.study.schema import Topology
+from ccopf_agents.study.settings import with_settings
 from ccopf_agents.study.wind.schema import ErrorEntry
 
 _HOST_AND_PORT = re.compile(r"(?:tcp://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
@@ -60,6 +54,7 @@ class WindEntry(Section):
     error: ErrorEntry
 
 
+@with_settings
 class FederationEntry(Section):
     format: str
     format_version: int
@@ -68,17 +63,6 @@ class FederationEntry(Section):
     members: dict[str, Annotated[MemberEntry, BeforeValidator(lambda entry: entry or {})]] = Field(
         min_length=1
     )
-    roles: list[Name] = Field([])
     topology: Topology = "ring"
-    timeout_s: Annotated[Positive, Field(le=86_400)] = Federation.timeout_s
     periods: Annotated[Element, Field(ge=1, le=MAX_PERIODS)]
-    period_hours: Positive = Federation.period_hours
-    power_flow: PowerFlow = Federation.power_flow
-    balancing: Balancing = Federation.balancing
-    participation: Participation = Federation.participation
-    risk: Risk = Field(default_factory=Risk.model_construct)
-    sharing: Sharing = Federation.sharing
-    solver: str = Federation.solver
-    noise: Noise = Field(default_factory=Noise.model_construct)
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     wind: WindEntry | None = None

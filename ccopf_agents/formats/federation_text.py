@@ -10,8 +10,7 @@ from ccopf_agents.files.validation import suggest
 from ccopf_agents.files.yaml_file import parse_yaml
 from ccopf_agents.formats.federation_file import FORMAT, FederationFile, parse_federation
 from ccopf_agents.formats.keys import key_text
-from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.federation import SETTINGS, Federation
 from ccopf_agents.model.wind import Wind
 from ccopf_agents.study.wind.mixture import error_lines, is_varying
 
@@ -21,45 +20,50 @@ _PLAIN_WORD = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z][a-z0-9_-]*"
 def federation_bytes(file: FederationFile) -> bytes:
     """The content of the file. Every float reads back exactly."""
     federation = file.federation
-    named = f"protocol: {federation.protocol}"
+    settings = _setting_lines(federation)
+    if not file.protocol_named:
+        settings["protocol"] = "protocol:  # Write secure-sum or te."
     lines = [
         "# Public: every member holds this same file.",
         f"format: {FORMAT}",
         f"format_version: {_lowest_version(federation)}",
         f"name: {_text(federation.name)}",
-        named if file.protocol_named else "protocol:  # Write secure-sum or te.",
+        settings.pop("protocol"),
         "members:",
         *(
             f"  {member_line(name, file.addresses.get(name), file.public_keys.get(name))}"
             for name in federation.members
         ),
-        *([f"roles: [{', '.join(map(_text, federation.roles))}]"] if federation.roles else []),
+        settings.pop("roles", ""),
         "topology:" if federation.links else "topology: []",
-        *(f"  - [{_text(one)}, {_text(other)}]" for one, other in federation.links),
-        f"timeout_s: {federation.timeout_s}",
+        *(f"  - {_text(link)}" for link in federation.links),
+        settings.pop("timeout_s"),
         f"periods: {federation.periods}",
-        f"period_hours: {federation.period_hours}",
-        f"power_flow: {federation.power_flow}",
-        f"balancing: {federation.balancing}",
-        *(["participation: optimised"] if federation.participation == "optimised" else []),
-        f"risk: {{balance: {federation.risk_balance}, state: {federation.risk_state}}}",
-        f"sharing: {federation.sharing}",
-        f"solver: {_text(federation.solver)}",
-        f"noise: {{sigma: {federation.noise_sigma or 'null'}, gamma: {federation.noise_gamma}}}",
-        *([] if federation.seed is None else [f"seed: {federation.seed}"]),
+        *settings.values(),
         *(_wind_lines(federation.wind) if federation.wind.names else []),
     ]
-    return "\n".join(lines).encode() + b"\n"
+    return "\n".join(filter(None, lines)).encode() + b"\n"
+
+
+def _setting_lines(federation: Federation) -> dict[str, str]:
+    """By their outermost key. One that an older release lacks is left out at its default."""
+    lines: dict[str, str] = {}
+    sections: dict[str, list[str]] = {}
+    for name, setting in SETTINGS.items():
+        value, (section, _, key) = getattr(federation, name), setting.key(name).rpartition(".")
+        if value == setting.default and isinstance(setting.since, int) and setting.since > 1:
+            continue
+        if section:
+            sections.setdefault(section, []).append(f"{key}: {_text(value)}")
+            lines[section] = f"{section}: {{{', '.join(sections[section])}}}"
+        elif value is not None:
+            lines[key] = f"{key}: {_text(value)}"
+    return lines
 
 
 def _lowest_version(federation: Federation) -> int:
-    needs_version_2 = (
-        federation.roles
-        or federation.participation != "proportional"
-        or federation.power_flow == "ac"
-        or is_varying(federation.wind.error)
-    )
-    return 2 if needs_version_2 else 1
+    needed = [setting.version_for(getattr(federation, name)) for name, setting in SETTINGS.items()]
+    return max(*needed, 2 if is_varying(federation.wind.error) else 1)
 
 
 def member_line(name: str, address: str | None, public_key: bytes | None) -> str:
@@ -103,7 +107,7 @@ def _wind_lines(wind: Wind) -> Iterator[str]:
         yield f"    - name: {_text(name)}"
         yield f"      capacity_mw: {wind.capacity_mw[row]}"
         yield f"      power_factor: {wind.power_factor[row]}"
-        yield f"      forecast: {_list(wind.forecast[row])}"
+        yield f"      forecast: {wind.forecast[row].tolist()}"
     key, *value = error_lines(wind.error)
     yield f"  {key}"
     # Each list stands further in than its key, the rows of a covariance too.
@@ -111,12 +115,11 @@ def _wind_lines(wind: Wind) -> Iterator[str]:
     yield from (indent + "  " * ("- [" in line) + line for line in value)
 
 
-def _list(values: Floats) -> str:
-    return json.dumps(values.tolist())
-
-
-def _text(text: str) -> str:
-    if _PLAIN_WORD.fullmatch(text):
-        return text
-    quoted = json.dumps(text, ensure_ascii=False)
+def _text(value: object) -> str:
+    """As YAML, on one line."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, str) and _PLAIN_WORD.fullmatch(value):
+        return value
+    quoted = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)

@@ -1,11 +1,12 @@
 """What every ISO knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.setting import Setting, setting
 from ccopf_agents.model.wind import Wind
 
 ProtocolName = Literal["te", "secure-sum"]
@@ -15,6 +16,11 @@ Balancing = Literal["slack", "shared"]
 Participation = Literal["proportional", "optimised"]
 
 BLOCK_SOLVER = "block"
+SECTIONS = {
+    "risk": "The probability with which each chance constraint may be broken.",
+    "noise": "The noise that hides each ISO's part of a private sum under `te`.",
+}
+"""The groups of settings that a file nests under one key."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,30 +32,46 @@ class Federation:
     links: tuple[tuple[str, str], ...]
     periods: int
     wind: Wind
-    period_hours: float = 1.0
-    """Costs are per hour, so the objective is this times the sum of the cost curves."""
-    power_flow: PowerFlow = "dlpf"
-    balancing: Balancing = "slack"
-    participation: Participation = "proportional"
-    """How units share the wind error under `shared` balancing."""
-    risk_balance: float = 1e-4
-    """ε_b in the paper."""
-    risk_state: float = 0.05
-    """α_S in the paper."""
-    protocol: ProtocolName = "te"
-    sharing: Sharing = "aac"
-    solver: str = BLOCK_SOLVER
-    """For `te`: the built-in block solver, or a back end of qpsolvers."""
-    noise_sigma: float | None = None
-    """PP-AAC's σ. None scales it to each sum's public order of magnitude."""
-    noise_gamma: float = 0.4
-    """PP-AAC's γ."""
-    roles: tuple[str, ...] = ()
-    """For `secure-sum`: the three ISOs that solve the Newton system. If none, the graph tells."""
-    seed: int | None = None
-    """Fixes the masks of `te`, and so gives them away. For studies on one machine only."""
-    timeout_s: float = 30.0
-    """How long an ISO may be out of reach before it counts as lost."""
+    period_hours: float = setting(1.0, "A period's length. Costs are per hour.", gt=0)
+    power_flow: PowerFlow = setting("dlpf", "The network model.", since={"ac": 2})
+    balancing: Balancing = setting(
+        "slack", "Who answers the wind error: the reference bus, or all."
+    )
+    participation: Participation = setting(
+        "proportional", "How units share the error under `shared`.", since=2
+    )
+    risk_balance: float = setting(
+        1e-4, "For supply, or each side of a unit's capacity.", section="risk", gt=0, le=0.5
+    )
+    risk_state: float = setting(
+        0.05, "For each side of each flow or voltage limit.", section="risk", gt=0, le=0.5
+    )
+    protocol: ProtocolName = setting(
+        "te", "secure-sum for real data; te is the paper's, whose masks can be undone."
+    )
+    sharing: Sharing = setting("aac", "How `te` spreads the masked data.")
+    solver: str = setting(BLOCK_SOLVER, "For `te`: block (built in), or a solver of qpsolvers.")
+    noise_sigma: float | None = setting(
+        None, "Its size. By default it follows the data.", section="noise", gt=0
+    )
+    noise_gamma: float = setting(
+        0.4, "The factor by which it shrinks each round.", section="noise", gt=0, lt=1
+    )
+    roles: tuple[str, ...] = setting(
+        (),
+        "For secure-sum: the three ISOs that solve the joint equations, in the order root, mixer, "
+        "solver. By default the most central ones.",
+        since=2,
+    )
+    seed: int | None = setting(
+        None, "Fixes the masks of `te`, and so gives them away.", ge=0, lt=2**63
+    )
+    timeout_s: float = setting(30.0, "How long an ISO may be out of reach.", gt=0, le=86_400)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """The value of each setting, by its key in a file, such as `risk.state`."""
+        return {setting.key(name): getattr(self, name) for name, setting in SETTINGS.items()}
 
     @property
     def shares_wind_error(self) -> bool:
@@ -64,3 +86,8 @@ class Federation:
         """Per period: about the whole reserve. A share times this is of a variable's usual size."""
         up_mw, down_mw = self.wind.reserves_mw(self.risk_balance)
         return np.maximum(up_mw + down_mw, 1.0)
+
+
+SETTINGS: dict[str, Setting] = {
+    field.name: field.metadata["setting"] for field in fields(Federation) if field.metadata
+}

@@ -13,7 +13,7 @@ from ccopf_agents.files.paths import locate, portable
 from ccopf_agents.files.text import has_guessed_characters
 from ccopf_agents.files.validation import refuse_newer_format, validate
 from ccopf_agents.files.yaml_file import MAX_NESTING, Document, printable, read_yaml
-from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.federation import SECTIONS
 from ccopf_agents.model.region import Region
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
 from ccopf_agents.study.examples import EXAMPLES
@@ -23,14 +23,14 @@ from ccopf_agents.study.regions.topology import links_of
 from ccopf_agents.study.schema import FORMAT_VERSION, StudyFile
 from ccopf_agents.study.series.demand import read_load
 from ccopf_agents.study.series.read import SeriesFiles
-from ccopf_agents.study.settings import check_day, check_settings
+from ccopf_agents.study.settings import federation_of
 from ccopf_agents.study.split import split_grid
 from ccopf_agents.study.study import SplitStudy
 from ccopf_agents.study.wind.farms import farm_buses, read_wind
 
 BUILT_IN_STUDY = EXAMPLES / "ieee39.yaml"
 
-_SECTIONS = ("risk", "noise", "limits", "wind")
+_SECTIONS = (*SECTIONS, "limits", "wind")
 _CASE_SUFFIXES = (".m", ".mat", ".raw")
 
 
@@ -88,33 +88,24 @@ def _build(
     wind = read_wind(spec.wind, periods, files, document, folder)
     curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
     grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document)
-    check_day(spec, document, has_dates=files.has_dates)
+    if spec.day and not files.has_dates:
+        raise document.error(["day"], "no series has dates to pick this day from. Remove `day`.")
+    if spec.days > 1 and not spec.day:
+        raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
 
     regions = split_grid(grid, bus_rows)
     members = tuple(bus_rows)
     ties = [(region.name, other) for region in regions for other in region.far_buses.values()]
-    federation = Federation(
+    federation = federation_of(
+        spec,
+        document,
         name=printable(spec.name or default_name),
         members=members,
         links=links_of(spec.topology, members, ties, document),
         periods=periods,
         wind=wind,
         period_hours=files.period_hours,
-        power_flow=spec.power_flow,
-        balancing=spec.balancing,
-        participation=spec.participation,
-        roles=tuple(spec.roles),
-        risk_balance=spec.risk.balance,
-        risk_state=spec.risk.state,
-        protocol=spec.protocol,
-        sharing=spec.sharing,
-        solver=spec.solver,
-        noise_sigma=spec.noise.sigma,
-        noise_gamma=spec.noise.gamma,
-        seed=spec.seed,
-        timeout_s=spec.timeout_s,
     )
-    check_settings(federation, document)
     check_model_fits(grid, federation, document)
     notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)

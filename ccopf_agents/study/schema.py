@@ -20,21 +20,12 @@ from ccopf_agents.files.values import (
     Element,
     File,
     NotNegative,
-    Positive,
-    Probability,
     Section,
     by_shape,
 )
 from ccopf_agents.model.device import Device
-from ccopf_agents.model.federation import (
-    Balancing,
-    Federation,
-    Participation,
-    PowerFlow,
-    ProtocolName,
-    Sharing,
-)
 from ccopf_agents.study.series.schema import DateOrder, Profile, SeriesFile, SeriesSource
+from ccopf_agents.study.settings import with_settings
 from ccopf_agents.study.wind.schema import WindSection
 
 FORMAT_VERSION = 1
@@ -82,26 +73,6 @@ Availability = Annotated[
 ]
 
 
-class Risk(Section):
-    """The probability with which each chance constraint may be broken."""
-
-    balance: Probability = Field(
-        Federation.risk_balance, description="For supply, or each side of a unit's capacity."
-    )
-    state: Probability = Field(
-        Federation.risk_state, description="For each side of each flow or voltage limit."
-    )
-
-
-class Noise(Section):
-    """The noise that hides each ISO's part of a private sum under `te`."""
-
-    sigma: Positive | None = Field(None, description="Its size. By default it follows the data.")
-    gamma: Annotated[float, Field(gt=0, lt=1), NUMERIC] = Field(
-        Federation.noise_gamma, description="The factor by which it shrinks each round."
-    )
-
-
 class LimitsSection(Section):
     """Which flow and voltage limits are enforced."""
 
@@ -145,33 +116,6 @@ class _PlainKeys(Section):
         description="from_case (areas), from_zones, a count, a bus,region table or name → buses.",
     )
     topology: Topology = Field("ring", description="Which ISOs talk to each other.")
-    protocol: ProtocolName = Field(
-        Federation.protocol,
-        description="secure-sum for real data; te is the paper's, whose masks can be undone.",
-    )
-    roles: list[Name] = Field(
-        [],
-        description="For secure-sum: the three ISOs that solve the joint equations, in the order "
-        "root, mixer, solver. By default the most central ones.",
-    )
-    sharing: Sharing = Field(Federation.sharing, description="How `te` spreads the masked data.")
-    solver: str = Field(
-        Federation.solver, description="For `te`: block (built in), or a solver of qpsolvers."
-    )
-    noise: Annotated[Noise, MAY_BE_EMPTY] = Field(default_factory=Noise.model_construct)
-    seed: Annotated[Annotated[int, Field(ge=0, lt=2**63), NUMERIC] | None, MAY_BE_NONE] = Field(
-        None, description="Fixes the masks of `te`, and so gives them away."
-    )
-    timeout_s: Annotated[float, Field(gt=0, le=86_400), NUMERIC] = Field(
-        Federation.timeout_s, description="How long an ISO may be out of reach."
-    )
-    power_flow: PowerFlow = Field(Federation.power_flow, description="The network model.")
-    balancing: Balancing = Field(
-        Federation.balancing, description="Who answers the wind error: the reference bus, or all."
-    )
-    participation: Participation = Field(
-        Federation.participation, description="How units share the error under `shared`."
-    )
     load_profile: Profile = Field(
         [1.0], description="A factor per period, or a file of factors or of MW per region or bus."
     )
@@ -188,7 +132,6 @@ class _PlainKeys(Section):
     ramp_fraction: Annotated[NotNegative | None, MAY_BE_NONE] = Field(
         None, description="The largest change per period, as a share of Pmax."
     )
-    risk: Annotated[Risk, MAY_BE_EMPTY] = Field(default_factory=Risk.model_construct)
     limits: Annotated[LimitsSection, MAY_BE_EMPTY] = Field(
         default_factory=LimitsSection.model_construct
     )
@@ -220,7 +163,7 @@ if TYPE_CHECKING:
 else:
     StudyFile = create_model(
         "StudyFile",
-        __base__=_PlainKeys,
+        __base__=with_settings(_PlainKeys),
         __doc__="A chance-constrained optimal power flow study. Paths are relative to this file.",
         **{key: _device_key(kind) for key, kind in LISTED_DEVICES.items()},
     )

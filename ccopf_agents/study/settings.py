@@ -1,22 +1,68 @@
-"""What must hold between the settings that a study shares with other files."""
+"""The public settings as keys of a study and of a federation file, from their declarations."""
 
-from ccopf_agents.files.validation import suggest
+from functools import reduce
+from operator import attrgetter, or_
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from pydantic import AfterValidator, Field, Tag, create_model
+
+from ccopf_agents.files.validation import Name, suggest
+from ccopf_agents.files.values import LARGEST, MAY_BE_EMPTY, MAY_BE_NONE, NUMERIC, Section, by_shape
 from ccopf_agents.files.yaml_file import Document
-from ccopf_agents.model.federation import Federation
-from ccopf_agents.study.schema import StudyFile
+from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation
 
+_Keys = TypeVar("_Keys", bound=Section)
 _ROLES = 3
 
 
-def check_day(spec: StudyFile, document: Document, *, has_dates: bool) -> None:
-    """Call once every series is read."""
-    if spec.day and not has_dates:
-        raise document.error(["day"], "no series has dates to pick this day from. Remove `day`.")
-    if spec.days > 1 and not spec.day:
-        raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
+def with_settings(keys: type[_Keys]) -> type[_Keys]:
+    """`keys`, and each public setting that it does not spell out in a way of its own."""
+    kinds = get_type_hints(Federation)
+    by_section: dict[str, dict[str, Any]] = {section: {} for section in ("", *SECTIONS)}
+    for name, setting in SETTINGS.items():
+        section, _, key = setting.key(name).rpartition(".")
+        kind = _checked(kinds[name], dict(setting.bounds))
+        by_section[section][key] = kind, Field(setting.default, description=setting.meaning)
+    added = {key: kind for key, kind in by_section[""].items() if key not in keys.model_fields}
+    for section, meaning in SECTIONS.items():
+        model = create_model(
+            section.title(), __base__=Section, __doc__=meaning, **by_section[section]
+        )
+        added[section] = (
+            Annotated[model, MAY_BE_EMPTY],
+            Field(default_factory=model.model_construct),
+        )
+    return create_model(keys.__name__, __base__=keys, __doc__=keys.__doc__, **added)
 
 
-def check_settings(federation: Federation, document: Document) -> None:
+def _checked(kind: Any, bounds: dict[str, Any]) -> Any:
+    """What a file may give for a field of the type `kind`. Its numbers keep to `bounds`.
+
+    A union is one of some words or else a tuple, in that order, and may end in None.
+    """
+    parts = get_args(kind)
+    if get_origin(kind) in (Union, UnionType):
+        if parts[-1] is NoneType:
+            return Annotated[_checked(reduce(or_, parts[:-1]), bounds) | None, MAY_BE_NONE]
+        words, listed = (_checked(part, bounds) for part in parts)
+        return Annotated[
+            Annotated[words, Tag("<text>")] | Annotated[listed, Tag("<list>")],
+            by_shape(f"{', '.join(get_args(words))} or a list"),
+        ]
+    if get_origin(kind) is tuple:
+        item = _checked(parts[0], bounds)
+        return Annotated[list[item], AfterValidator(tuple)]  # type: ignore[valid-type]
+    if kind in (int, float):
+        highest: dict[str, Any] = {} if "lt" in bounds else {"le": LARGEST}
+        return Annotated[kind, Field(**(highest | bounds)), NUMERIC]
+    return Name if kind is str else kind
+
+
+def federation_of(keys: Section, document: Document, **known: Any) -> Federation:
+    """The checked federation, with the settings in `keys`. Those that are `known` come first."""
+    settings = {name: attrgetter(setting.key(name))(keys) for name, setting in SETTINGS.items()}
+    federation = Federation(**(settings | known))
     if federation.participation == "optimised" and federation.balancing == "slack":
         raise document.error(
             ["participation"],
@@ -31,3 +77,4 @@ def check_settings(federation: Federation, document: Document) -> None:
             )
     if roles and not len(roles) == len(set(roles)) == _ROLES:
         raise document.error(["roles"], "should name three different ISOs, or be left out.")
+    return federation
