@@ -39,8 +39,8 @@ def split_result(
             **schedule._asdict(),
             own_cost=cost_of(region, federation, schedule),
             congestion_price=whole.congestion_price[buses],
-            flows=flows,
-            voltages=whole.voltages and _taken(whole.voltages, buses),
+            limits={"flows": flows}
+            | ({"voltages": _taken(whole.voltages, buses)} if whole.voltages else {}),
         )
         if whole.loss_price is not None and whole.arriving_mw is not None:
             arriving_mw = whole.arriving_mw[branches]

@@ -1,4 +1,4 @@
-"""A region's flows and voltages, and the chance constraints on those that it limits."""
+"""The values of a region's network, and the chance constraints on those that it limits."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -9,7 +9,7 @@ from scipy import sparse
 from ccopf_agents.errors import Shortfall
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.federation import Federation
-from ccopf_agents.model.limit_families import LIMIT_FAMILIES
+from ccopf_agents.model.limit_families import LimitFamily, families_of
 from ccopf_agents.model.margins import Margins
 from ccopf_agents.model.network import Network
 from ccopf_agents.model.region import Region
@@ -34,30 +34,25 @@ class Limits:
         disguise: np.random.Generator | None = None,
     ) -> None:
         self._federation = federation
-        families = {key: build(region, network) for key, build in LIMIT_FAMILIES.items()}
-        self._families = {key: family for key, family in families.items() if family}
-        parts = list(self._families.values())
-        sizes = [len(family.bus) for family in parts]
+        self.families = families_of(region, federation.power_flow)
+        parts = list(self.families.values())
+        sizes = [len(family.number) for family in parts]
         self._starts = np.cumsum([0, *sizes])
-        self._matrix = sparse.vstack([family.matrix for family in parts], format="csr")
-        self._offset, floor, ceiling, self._limited, self._bus = (
-            np.concatenate([getattr(family, name) for family in parts])
-            for name in ("offset", "floor", "ceiling", "limited", "bus")
+        matrices, offsets = zip(*(family.rows(network) for family in parts), strict=True)
+        self._matrix, self._offset = sparse.vstack(matrices, format="csr"), np.concatenate(offsets)
+        self._limited = np.concatenate([family.limited for family in parts])
+        self.range: Floats = np.hstack(
+            [np.clip([f.floor, f.ceiling], -f.widest, f.widest) for f in parts]
         )
-        self.range: Floats = np.array([floor, ceiling])
         """The lowest and the highest allowed value of every element."""
-        self.enforced: Ints = np.flatnonzero(
-            self._limited & np.isin(self._bus, region.buses.number)
-        )
-        self.scale: Floats = np.repeat([family.mw_per_unit for family in parts], sizes)[
-            self.enforced
-        ]
+        self.enforced: Ints = np.flatnonzero(np.concatenate([f.is_enforced for f in parts]))
+        self.scale: Floats = np.repeat([f.mw_per_unit for f in parts], sizes)[self.enforced]
         if disguise is not None:
             self.scale *= 2 ** disguise.uniform(-1, 1, len(self))
 
         self.rows: sparse.csr_array = sparse.diags_array(self.scale) @ self._matrix[self.enforced]
-        self.floor: Floats = self.scale * (floor - self._offset)[self.enforced]
-        self.ceiling: Floats = self.scale * (ceiling - self._offset)[self.enforced]
+        self.floor: Floats = self.scale * (self.range[0] - self._offset)[self.enforced]
+        self.ceiling: Floats = self.scale * (self.range[1] - self._offset)[self.enforced]
         """The bounds before they are tightened."""
         self._by_farm, by_period = np.split(error_states, [len(federation.wind.names)], axis=1)
         self.answer_states: Floats | None = by_period if by_period.size else None
@@ -83,15 +78,18 @@ class Limits:
         values = self.rows @ states
         return np.vstack([-values, values])
 
+    def locate(self, row: int) -> tuple[str, int]:
+        """The key of a row's family, and the number of its element, such as a branch or a bus."""
+        family, element = self._element(row)
+        return family.key, int(family.number[element])
+
     def shortfall(
         self, row: int, period_index: int, excess: float, owner_of: Callable[[int], str]
     ) -> Shortfall:
         """Names a row that lies `excess` outside its bounds. `owner_of` gives a bus's ISO."""
-        element = int(self.enforced[row])
-        position = int(np.searchsorted(self._starts, element, side="right")) - 1
-        family = list(self._families.values())[position]
-        name, amount = family.name(element - self._starts[position]), excess / self.scale[row]
-        owner = owner_of(int(self._bus[element]))
+        family, element = self._element(row)
+        name, amount = family.name(element), excess / self.scale[row]
+        owner = owner_of(int(family.buses[0, element]))
         return Shortfall(name, period_index + 1, float(amount), family.unit, owner)
 
     def describe(
@@ -116,8 +114,13 @@ class Limits:
         columns = value, low, high, margin, shadow_price
         return {
             key: LimitedValues(*(column[start:end] for column in columns))
-            for key, start, end in zip(self._families, self._starts, self._starts[1:], strict=False)
+            for key, start, end in zip(self.families, self._starts, self._starts[1:], strict=False)
         }
+
+    def _element(self, row: int) -> tuple[LimitFamily, int]:
+        position = int(np.searchsorted(self._starts, self.enforced[row], side="right")) - 1
+        family = list(self.families.values())[position]
+        return family, int(self.enforced[row] - self._starts[position])
 
     @cached_property
     def _band(self) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from ccopf_agents.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class LimitedValues:
-    """Flows (MW) or voltages (p.u.), element × period, with the state of their limits."""
+    """The values of a family of limits in its unit, element × period, with the limits' state."""
 
     value: Floats
     """With the wind at its forecast."""
@@ -55,13 +55,8 @@ class RegionResult:
     """$/MWh per period: the price at the reference bus."""
     congestion_price: Floats
     """$/MWh per bus and period. The bus's price is this, the energy price and `loss_price`."""
-    flows: LimitedValues
-    """Every branch of the region, tie lines included, where it leaves its from-bus.
-
-    Under `ac` the margin is that of the tighter end, and the shadow price is for both ends.
-    """
-    voltages: LimitedValues | None = None
-    """Every bus of the region; None under `dc`."""
+    limits: Mapping[str, LimitedValues]
+    """By the key of each family that the region has."""
     statistics: Mapping[str, int] = field(default_factory=dict)
     """Counts that describe the solve, such as `newton_steps`."""
     convergence: tuple[float, ...] = ()
@@ -81,8 +76,17 @@ class RegionResult:
     def of(
         cls, schedule: Schedule, limited: Mapping[str, LimitedValues], **rest: Any
     ) -> "RegionResult":
-        rest |= limited
-        return cls(**schedule._asdict(), **rest)
+        return cls(**schedule._asdict(), limits=limited, **rest)
+
+    @property
+    def flows(self) -> LimitedValues:
+        """Under `ac` the margin is that of the tighter end, and the shadow price is for both."""
+        return self.limits["flows"]
+
+    @property
+    def voltages(self) -> LimitedValues | None:
+        """None under `dc`."""
+        return self.limits.get("voltages")
 
     @property
     def dispatch_digest(self) -> str:

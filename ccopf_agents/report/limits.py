@@ -1,4 +1,4 @@
-"""The limits on flows and voltages that bind, or else come nearest to it."""
+"""The network's limits that bind, or else come nearest to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ def _share_of_room(limit: Limit) -> float:
 def _chart(limit: Limit) -> Chart:
     values, row = limit.values, limit.row
     colour = iso_colours(limit.iso.federation.members)[limit.iso.name]
-    axes = period_axes(limit.iso.federation.periods, limit.unit, THIRD_WIDTH, 175)
+    axes = period_axes(limit.iso.federation.periods, limit.family.unit, THIRD_WIDTH, 175)
     x, value, low, high = over_periods(values.value[row], values.low[row], values.high[row])
     axes.fill_between(x, low, high, color=colour, alpha=0.22, linewidth=0)
     axes.plot(x, value, color=colour)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
-from ccopf_agents.model.limit_families import LIMIT_FAMILIES
+from ccopf_agents.model.limit_families import families_of
 from ccopf_agents.model.network import build_network, factor_network
 from ccopf_agents.model.region import Region, merge_regions
 
@@ -81,13 +81,9 @@ class GridMap:
         """A region's limits over its local states, over its far states, and the local states."""
         region = self._regions[name]
         network = build_network(region, self._power_flow)
-        families = filter(None, (build(region, network) for build in LIMIT_FAMILIES.values()))
+        families = families_of(region, self._power_flow).values()
         rows = sparse.vstack(
-            [
-                f.mw_per_unit
-                * f.matrix[np.flatnonzero(f.limited & np.isin(f.bus, region.buses.number))]
-                for f in families
-            ],
+            [f.mw_per_unit * f.rows(network)[0][np.flatnonzero(f.is_enforced)] for f in families],
             format="csr",
         )
         own = network.own_states

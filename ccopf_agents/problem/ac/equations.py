@@ -15,25 +15,33 @@ Complexes = NDArray[np.complex128]
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """Values that each depend on four states, with their gradients at one point per period."""
+    """Values that each depend on a few states, with their gradients at one point per period."""
 
     value: Floats
     """Value × period."""
     states: Ints
-    """Value × 4."""
+    """Value × term."""
     gradient: Floats
-    """Value × 4 × period."""
+    """Value × term × period."""
 
-    def scaled(self, rows: Ints, factor: Floats) -> "Values":
-        factor = factor[:, None]
-        gradient = factor[:, None] * self.gradient[rows]
-        return Values(factor * self.value[rows], self.states[rows], gradient)
+    def combined(self, matrix: sparse.csr_array, offset: Floats) -> "Values":
+        """`matrix @ values + offset`."""
+        counts = np.diff(matrix.indptr)
+        is_used = np.arange(counts.max(initial=1)) < counts[:, None]
+        parts, weights = np.zeros(is_used.shape, dtype=np.int64), np.zeros(is_used.shape)
+        parts[is_used], weights[is_used] = matrix.indices, matrix.data
+        shape = len(parts), parts.shape[1] * self.states.shape[1]
+        gradient = weights[..., None, None] * self.gradient[parts]
+        return Values(
+            matrix @ self.value + offset[:, None],
+            self.states[parts].reshape(shape),
+            gradient.reshape(*shape, self.value.shape[1]),
+        )
 
     def moved(self, by_states: Floats) -> Floats:
         """Value × period × any, from state × period × any."""
-        return np.asarray(
-            sum(self.gradient[:, k, :, None] * by_states[self.states[:, k]] for k in range(4))
-        )
+        terms = enumerate(self.states.T)
+        return np.asarray(sum(self.gradient[:, k, :, None] * by_states[at] for k, at in terms))
 
     def weighted(self, weights: Floats, size: int) -> Floats:
         """State × period: the gradient of the values' sum with `weights`, value × period."""
@@ -45,8 +53,8 @@ class Values:
 class AcEquations:
     """MATPOWER's branch and shunt model. Arrays of states have any number of columns.
 
-    The values that it gives are, in order: the MW that leave each branch's from-bus, the MW that
-    arrive at its to-bus, and each own bus's voltage.
+    The values that it gives are the quantities of `AcForm`: the MW that leave each branch's
+    from-bus, the MW that arrive at its to-bus, and the states.
     """
 
     def __init__(self, region: Region, network: Network) -> None:
@@ -113,11 +121,11 @@ class AcEquations:
         cells = (self._into_cell @ np.vstack([terms.real, terms.imag])).T.copy()
         jacobians = [sparse.csr_array((data, *self._pattern), shape=self._shape) for data in cells]
 
-        power, unit = (own - across).real, np.zeros((len(voltage), 4, columns))
+        power, unit = (own - across).real, np.zeros((len(states), 4, columns))
         unit[:, 0] = 1.0
         values = Values(
-            np.vstack([power[0], -power[1], voltage]),
-            np.vstack([self._states, self._states, np.repeat(self._own_voltages[:, None], 4, 1)]),
+            np.vstack([power[0], -power[1], states]),
+            np.vstack([self._states, self._states, np.indices((len(states), 4))[0]]),
             np.vstack([gradient[0].real, -gradient[1].real, unit]),
         )
         return values, jacobians

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.limits import Limits
 from ccopf_agents.model.margins import Margins
 from ccopf_agents.model.result import LimitedValues
@@ -16,25 +17,25 @@ from ccopf_agents.problem.margins.curves import MarginCurves
 
 
 class AcLimits:
-    """Which AC value each side of each of `Limits` holds.
-
-    A rating holds at both ends of a branch. More enters it than leaves, so each direction is
-    limited at the end where power enters, and at the other end if the resistance is negative.
-    """
+    """The sides of `Limits`, each with the value that its family's `AcForm` gives it."""
 
     def __init__(self, formulation: Formulation, limits: Limits, error_states: Floats) -> None:
         self._limits, self._federation = limits, formulation.federation
-        region = formulation.region
-        branches, voltages = np.arange(len(region.branches)), np.arange(len(region.buses))
-        gains = region.branches.r_pu < 0
-        self._shown, self._lower, self._upper = (
-            np.append(branches + len(branches) * at_far_end, 2 * len(branches) + voltages)
-            for at_far_end in (False, ~gains, gains)
+        forms = [family.ac_form(formulation.network) for family in limits.families.values()]
+        matrix = sparse.vstack([form.matrix for form in forms], format="csr")
+        offset = np.concatenate([form.offset for form in forms])
+        self._of_values = matrix, offset
+        starts = np.cumsum([0, *(len(form.offset) for form in forms[:-1])])
+        self._shown, self._lower, self._upper = np.hstack(
+            [
+                start + np.array([np.arange(len(form.lower)), form.lower, form.upper])
+                for start, form in zip(starts, forms, strict=True)
+            ]
         )
-        self._sides: Ints = np.append(self._lower[limits.enforced], self._upper[limits.enforced])
-        self._factor = np.append(-limits.scale, limits.scale)
-        lowest, highest = limits.range[:, limits.enforced]
-        self._bounds = (self._factor * np.append(lowest, highest))[:, None]
+        sides = np.append(self._lower[limits.enforced], self._upper[limits.enforced])
+        factor = np.append(-limits.scale, limits.scale)
+        self._of_sides = sparse.diags_array(factor) @ matrix[sides], factor * offset[sides]
+        self._bounds = (factor * limits.range[:, limits.enforced].ravel())[:, None]
         self._error_rhs, self._error_states = map(
             self._in_each_period, (formulation.error_rhs, error_states)
         )
@@ -42,7 +43,7 @@ class AcLimits:
 
     def move_to(self, point: OperatingPoint) -> None:
         self._point = point
-        self.sides = point.values.scaled(self._sides, self._factor)
+        self.sides = point.values.combined(*self._of_sides)
         """The lower sides and then the upper, each signed and scaled to stay below its bound."""
         self.room: Floats = self._bounds - self.sides.value
         """Before the margins."""
@@ -65,9 +66,10 @@ class AcLimits:
         self.curves.answers = self.sides.moved(self._answer_states[..., None])[..., 0]
 
     def describe(self, multipliers: Floats) -> dict[str, LimitedValues]:
-        values, states = self._point.values, self._answer_states
+        values, states = self._point.values.combined(*self._of_values), self._answer_states
         answers = None if states is None else values.moved(states[..., None])[..., 0]
-        low, high = values.value + self._margins(self._values_of_margins).band(answers)
+        margins = self._margins(self._values_of_margins.combined(*self._of_values))
+        low, high = values.value + margins.band(answers)
         described, value = self._limits.described, values.value[self._shown]
         tightest = described(value, low[self._lower], high[self._upper], multipliers)
         shown = described(value, low[self._shown], high[self._shown], multipliers)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.margins import Margins
+from ccopf_agents.model.network import VOLTAGE
 from ccopf_agents.problem.ac.equations import AcEquations
 from ccopf_agents.problem.ac.operating_point import OperatingPoint
 from ccopf_agents.problem.formulation import Formulation, firm_wind_mw
@@ -17,6 +18,7 @@ class Losses:
     def __init__(self, formulation: Formulation, equations: AcEquations, grid: Grid) -> None:
         self._formulation, self._grid = formulation, grid
         self._half_of_branch = equations.half_of_branch
+        self._voltages = slice(VOLTAGE, formulation.network.own_states, 2)
         shape = len(formulation.zones), formulation.federation.periods
         self.by_equation = np.zeros((formulation.network.own_states, *shape))
         """Equation × zone × period: the marginal losses."""
@@ -34,7 +36,9 @@ class Losses:
         by_zone = []
         for zone in self._formulation.zones:
             by_branch = np.outer(zone @ self._half_of_branch, np.ones(voltage.shape[1]))
-            weights = np.vstack([by_branch, -by_branch, 2 * (zone * shunt_mw)[:, None] * voltage])
+            by_state = np.zeros_like(point.states)
+            by_state[self._voltages] = 2 * (zone * shunt_mw)[:, None] * voltage
+            weights = np.vstack([by_branch, -by_branch, by_state])
             by_zone.append(point.values.weighted(weights, len(point.states)))
         return np.stack(by_zone, axis=1)
 
@@ -74,4 +78,5 @@ class Losses:
 
     def _split(self, point: OperatingPoint) -> list[Floats]:
         branches = len(self._formulation.region.branches)
-        return np.split(point.values.value, [branches, 2 * branches])
+        leaving, arriving, states = np.split(point.values.value, [branches, 2 * branches])
+        return [leaving, arriving, states[self._voltages]]
