@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from ccopf_agents.exchange.channel import Arrays, Spec
-from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.pairwise import PairwiseKeys
 from ccopf_agents.exchange.peers import Peers
 
@@ -21,7 +20,7 @@ class Courier:
         self._pads = None
         if other := {sender: receiver, receiver: sender}.get(peers.name):
             purpose = f"pads for messages from {peers.members.index(sender)}"
-            self._pads = KeyStream(keys.key(other, purpose))
+            self._pads = keys.stream(other, purpose)
 
     def carry(self, phase: str, arrays: Arrays, expected: Mapping[str, Spec]) -> Arrays:
         """All ISOs call this. The receiver gets the sender's `arrays`, and the others nothing."""

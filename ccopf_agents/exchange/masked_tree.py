@@ -11,7 +11,7 @@ import numpy as np
 from ccopf_agents.exchange.channel import specs_of
 from ccopf_agents.exchange.fixed_point import Words, add_to, subtract_from
 from ccopf_agents.exchange.graph import Tree
-from ccopf_agents.exchange.key_stream import CHUNK, KeyStream
+from ccopf_agents.exchange.key_stream import CHUNK
 from ccopf_agents.exchange.pairwise import PairwiseKeys
 from ccopf_agents.exchange.peers import Peers
 
@@ -40,7 +40,7 @@ class MaskedTree:
         self._parent, self._children = tree.parent.get(peers.name), tree.children(peers.name)
         self._holders = {tree.root, *holders}
         self._masks = [
-            (KeyStream(keys.key(peer, purpose)), add_to if n < peers.index else subtract_from)
+            (keys.stream(peer, purpose), add_to if n < peers.index else subtract_from)
             for n, peer in enumerate(peers.members)
             if 0 < min((n - peers.index) % count, (peers.index - n) % count) <= reach
         ]

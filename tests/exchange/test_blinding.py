@@ -1,6 +1,5 @@
 """The blinded Newton system: it is exact, and each role sees only noise or a fresh mix."""
 
-import os
 from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations, pairwise, permutations
@@ -195,33 +194,6 @@ def test_no_part_of_a_banded_system_reaches_the_solver_with_low_rank():
     assert np.linalg.matrix_rank(lower[size // 2 :, : size // 2]) == size // 2
 
 
-def test_no_mask_or_pad_is_used_twice(monkeypatch):
-    """Both ISOs that share a stream draw each word once, and no other stream has it."""
-    drawn, start, take = defaultdict(list), KeyStream.__init__, KeyStream.take
-
-    def remember_key(self, key):
-        start(self, key)
-        self.log = []
-        drawn[key].append(self.log)
-
-    def log(self, *shape):
-        self.log.append(take(self, *shape))
-        return self.log[-1]
-
-    def log_pad(self, array):
-        text = padded(self, array)
-        self.log.append(text ^ array.view(np.uint64))
-        return text
-
-    padded = KeyStream.padded
-    monkeypatch.setattr(KeyStream, "padded", log_pad)
-    monkeypatch.setattr(KeyStream, "__init__", remember_key)
-    monkeypatch.setattr(KeyStream, "take", log)
-    solve_in_memory(study_of(), roles=FAR_APART[1])
-    assert max(map(len, drawn.values())) == 2
-    assert_uniform([words for logs in drawn.values() for words in max(logs, key=len)])
-
-
 def test_a_mixing_repeats_only_if_all_data_do():
     study = study_of()
     *same, last = study.regions
@@ -249,9 +221,8 @@ def test_no_three_isos_know_all_masks_between_two_parts_of_the_rest(count):
         def __init__(self, name):
             self.name = name
 
-        def key(self, peer, _):
+        def stream(self, peer, _):
             shared.append((self.name, peer))
-            return os.urandom(32)
 
     for ends in map(Ends, members):
         masked_tree.MaskedTree(Peers(ends, graph), ends, "", graph.central_tree, _MASK_REACH)

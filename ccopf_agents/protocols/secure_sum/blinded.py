@@ -17,7 +17,6 @@ from ccopf_agents.errors import SolverError
 from ccopf_agents.exchange.channel import Spec
 from ccopf_agents.exchange.courier import Courier
 from ccopf_agents.exchange.fixed_point import Words, add_to, decode, encode, subtract_from
-from ccopf_agents.exchange.key_stream import KeyStream
 from ccopf_agents.exchange.masked_tree import MaskedTree
 from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.arrays import Floats
@@ -57,7 +56,7 @@ class BlindedPool(OpenPool):
         self.to_solver = Courier(peers, keys, roles.root, roles.solver)
         self.from_solver = Courier(peers, keys, roles.solver, roles.root)
         if other := {roles.mixer: roles.solver, roles.solver: roles.mixer}.get(self.name):
-            self.pads = KeyStream(keys.key(other, "pads for the mixer's half"))
+            self.pads = keys.stream(other, "pads for the mixer's half")
         self.seed = b""
         """At the root: that of the last step."""
         self._last_error, self._was_stuck = np.inf, False
@@ -179,7 +178,7 @@ class _BlindedSystem:
         seed = self._pool.to_mixer.carry(phase, seed, {"seed": Spec((4,), "uint64")}) or seed
         if self._is_root or self._is_mixer:
             self._sums.keep(phase, seed)
-            self._stream = KeyStream(seed["seed"].tobytes())
+            self._stream = self._sums.keys.seeded_stream(seed["seed"].tobytes())
             self._mixings = [Mixing(window.frame, self._stream) for window in self._windows]
 
     def _mixed(self, phase: str, half: dict[str, Words], rhs: Floats | None) -> dict[str, Words]:
