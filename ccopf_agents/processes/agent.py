@@ -4,14 +4,11 @@ import os
 import threading
 import time
 import traceback
-from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ccopf_agents.accounts.account import Account
 from ccopf_agents.errors import (
     CcopfError,
-    FederationError,
     InfeasibleError,
     NoAcSolutionError,
     PeerError,
@@ -26,21 +23,20 @@ from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.processes.events import Ended, Listener, Refused, StepBegun, Waiting
 from ccopf_agents.processes.interrupts import cause_of
-from ccopf_agents.processes.resources import peak_memory_bytes
+from ccopf_agents.processes.own_entry import own_entry
 from ccopf_agents.protocols.preflight import caveats
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.protocols.secure_sum.roles import roles_of
-from ccopf_agents.run_folder.layout import remove_results
 from ccopf_agents.run_folder.result_files import publish_results, stage_results
 from ccopf_agents.run_folder.summary import (
-    AgentSummary,
     Failure,
     Step,
     Summary,
+    Verdict,
     timeline_of,
+    write_failure,
     write_summary,
 )
-from ccopf_agents.run_folder.totals import with_result
 
 
 class Agent:
@@ -61,9 +57,8 @@ class Agent:
         name, federation = region.name, federation_file.federation
         self._federation, self._region, self._folder = federation, region, folder
         self._listener = listener
-        self._record = record
         self._static_keys = StaticKeys(keys.secret, federation_file.public_keys) if keys else None
-        self._started = time.time()
+        self._begun = Summary.begun(federation, time.time(), recorded=record)
         self._steps_begun: list[tuple[str, float]] = []
         self._writing = threading.RLock()
         settings = Settings(
@@ -97,7 +92,7 @@ class Agent:
         self._listener(Ended(self._region.name, summary))
         return summary
 
-    def _take_part(self) -> RegionResult | InfeasibleError | Failure:
+    def _take_part(self) -> Verdict:
         with self._channel as channel:
             try:
                 result = run_protocol(self._region, self._federation, channel, self._static_keys)
@@ -130,9 +125,7 @@ class Agent:
 
     def _fail(self, error: BaseException) -> Summary:
         summary = self._summary_of(self._failure_of(error))
-        with suppress(FederationError):  # The disk may be what failed.
-            remove_results(self._folder)
-            write_summary(self._folder, summary)
+        write_failure(self._folder, summary)
         self._listener(Ended(self._region.name, summary))
         return summary
 
@@ -149,35 +142,15 @@ class Agent:
         traceback.print_exception(error)
         return Failure(f"This is a bug in ccopf: {error!r}", name, step)
 
-    def _summary_of(self, outcome: RegionResult | InfeasibleError | Failure) -> Summary:
-        now, channel = time.time(), self._channel
-        steps = tuple(Step(name, **asdict(stats)) for name, stats in channel.steps.items())
-        own = AgentSummary(
-            name=self._region.name,
-            pid=os.getpid(),
-            bytes_sent=sum(step.bytes_sent for step in steps),
-            bytes_received=sum(step.bytes_received for step in steps),
-            peak_memory_bytes=peak_memory_bytes(),
-            steps=steps,
-            timeline=timeline_of(self._steps_begun, now),
-        )
-        summary = Summary(
-            scope="agent",
-            name=self._federation.name,
-            status="failed",
-            protocol=self._federation.protocol,
+    def _summary_of(self, verdict: Verdict) -> Summary:
+        channel, result = self._channel, verdict if isinstance(verdict, RegionResult) else None
+        steps = [Step(name, **asdict(stats)) for name, stats in channel.steps.items()]
+        own = own_entry(self._federation, self._region, result)
+        own = own.with_steps(steps, timeline_of(self._steps_begun, time.time()))
+        return replace(
+            self._begun.seen_by(own),
             run_id=channel.run_id.hex() if any(channel.run_id) else None,
-            started=self._started,
-            seconds=now - self._started,
-            recorded=self._record,
             roles=tuple(roles_of(self._federation) or ()),
             caveats=tuple(caveats(self._federation)),
-            steps=steps,
-            agents=(own,),
-        )
-        if isinstance(outcome, Failure):
-            return replace(summary, error=outcome)
-        if isinstance(outcome, InfeasibleError):
-            return replace(summary, status="infeasible", shortfalls=outcome.shortfalls)
-        own = with_result(own, Account(self._region, self._federation, outcome))
-        return replace(summary, agents=(own,)).with_optimum(outcome.objective, outcome.statistics)
+            steps=own.steps,
+        ).with_verdict(verdict)

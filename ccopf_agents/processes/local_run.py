@@ -6,6 +6,7 @@ import socket
 import sys
 import tempfile
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from ccopf_agents.formats.federation_file import FederationFile
@@ -48,15 +49,8 @@ class LocalRun:
 
     def blank_summary(self, started: float, record: bool) -> Summary:
         federation = self._study.federation
-        return Summary(
-            scope="federation",
-            name=federation.name,
-            status="failed",
-            protocol=federation.protocol,
-            started=started,
-            recorded=record,
-            caveats=(*caveats(federation), *region_caveats(federation, self._study.regions)),
-        )
+        notes = (*caveats(federation), *region_caveats(federation, self._study.regions))
+        return replace(Summary.begun(federation, started, recorded=record), caveats=notes)
 
     def write_files(self, orders: Orders) -> None:
         with writing(self.scratch):

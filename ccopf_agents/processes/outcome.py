@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ccopf_agents.errors import CcopfError, FederationError, Shortfall
+from ccopf_agents.errors import CcopfError, FederationError, InfeasibleError, Shortfall
 from ccopf_agents.exchange.message_log import read_messages
 from ccopf_agents.processes.events import Died, Ended, Event, Started, StepBegun
 from ccopf_agents.run_folder import layout
@@ -18,6 +18,7 @@ from ccopf_agents.run_folder.summary import (
     Summary,
     timeline_of,
     total_steps,
+    write_failure,
     write_summary,
 )
 
@@ -65,8 +66,7 @@ class Outcome:
         for name in self._members:
             self._close_failed(name, layout.agent_folder(folder, name), failure)
         summary = self._summary(failure)
-        with suppress(FederationError):  # The disk may be what failed.
-            write_summary(folder, summary)
+        write_failure(folder, summary)
         return summary
 
     def _failure(self) -> Failure | None:
@@ -91,23 +91,12 @@ class Outcome:
         summary = self._summaries.get(name)
         if summary is None:
             own = self._from_logs(name, folder)
-            summary = replace(
-                self._blank, scope="agent", caveats=(), steps=own.steps, agents=(own,)
-            )
+            summary = replace(self._blank.seen_by(own), caveats=(), steps=own.steps)
         if summary.error is None:
             public = self._stopped or Failure(f"{failure.iso} failed or was lost.", failure.iso)
-            summary = replace(
-                summary,
-                status="failed",
-                error=replace(public, step=self._step_of(name)),
-                objective=None,
-                seconds=time.time() - summary.started,
-                agents=(summary.agents[0].without_result(),),
-            )
+            summary = summary.with_verdict(replace(public, step=self._step_of(name)))
         self._summaries[name] = summary
-        with suppress(FederationError):
-            layout.remove_results(folder)
-            write_summary(folder, summary)
+        write_failure(folder, summary)
 
     def _from_logs(self, name: str, folder: Path) -> AgentSummary:
         timeline = timeline_of(self._steps_begun[name], time.time())
@@ -126,14 +115,7 @@ class Outcome:
                     bytes_received=sum(m.bytes for m in own if m.direction == "received"),
                 )
             )
-        return AgentSummary(
-            name,
-            self._pids.get(name),
-            bytes_sent=sum(step.bytes_sent for step in steps),
-            bytes_received=sum(step.bytes_received for step in steps),
-            steps=tuple(steps),
-            timeline=timeline,
-        )
+        return AgentSummary(name, self._pids.get(name)).with_steps(steps, timeline)
 
     def _summary(self, failure: Failure | None) -> Summary:
         summaries = [self._summaries[name] for name in self._members]
@@ -142,17 +124,18 @@ class Outcome:
             self._blank,
             run_id=next((summary.run_id for summary in summaries if summary.run_id), None),
             seconds=time.time() - self._blank.started,
-            error=failure,
             roles=max(summary.roles for summary in summaries),
             steps=total_steps(agents),
             agents=agents,
         )
         if failure:
-            return summary
+            return summary.with_verdict(failure)
         first = summaries[0]
         if first.objective is None:
-            return replace(summary, status="infeasible", shortfalls=_named_shortfalls(summaries))
-        return summary.with_optimum(first.objective, first.statistics)
+            return summary.with_verdict(InfeasibleError(_named_shortfalls(summaries)))
+        return replace(
+            summary, status=first.status, objective=first.objective, statistics=first.statistics
+        )
 
     def _step_of(self, name: str) -> str | None:
         begun = self._steps_begun[name]

@@ -1,10 +1,12 @@
 """summary.json: how a run ended, and what it cost in money, time and traffic."""
 
 import json
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
 from ccopf_agents.errors import (
     CcopfError,
@@ -15,7 +17,11 @@ from ccopf_agents.errors import (
     Shortfall,
 )
 from ccopf_agents.formats.private_files import write_private
-from ccopf_agents.run_folder.layout import RUN_FORMAT, SUMMARY
+from ccopf_agents.run_folder.layout import RUN_FORMAT, SUMMARY, remove_results
+
+if TYPE_CHECKING:
+    from ccopf_agents.model.federation import Federation
+    from ccopf_agents.model.result import RegionResult
 
 VERSION = 2
 """Only a run with `alone` needs 2: a reader of 1 would take it for the joint optimum."""
@@ -56,6 +62,9 @@ class Failure:
         return PeerError(self.iso, self.message) if self.iso else FederationError(self.message)
 
 
+Verdict: TypeAlias = "RegionResult | InfeasibleError | Failure"
+
+
 @dataclass(frozen=True)
 class BindingLimit:
     name: str
@@ -94,17 +103,18 @@ class AgentSummary:
     convergence: tuple[float, ...] = ()
     """The relative error before each Newton step."""
 
-    def without_result(self) -> "AgentSummary":
-        return AgentSummary(
-            self.name,
-            self.pid,
-            self.bytes_sent,
-            self.bytes_received,
-            peak_memory_bytes=self.peak_memory_bytes,
-            steps=self.steps,
-            timeline=self.timeline,
-            convergence=self.convergence,
+    def with_steps(self, steps: Sequence[Step], timeline: tuple[Span, ...]) -> Self:
+        return replace(
+            self,
+            bytes_sent=sum(step.bytes_sent for step in steps),
+            bytes_received=sum(step.bytes_received for step in steps),
+            steps=tuple(steps),
+            timeline=timeline,
         )
+
+    def without_result(self) -> "AgentSummary":
+        bare = AgentSummary(self.name, self.pid, peak_memory_bytes=self.peak_memory_bytes)
+        return replace(bare, convergence=self.convergence).with_steps(self.steps, self.timeline)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +143,18 @@ class Summary:
     steps: tuple[Step, ...] = ()
     agents: tuple[AgentSummary, ...] = ()
 
+    @classmethod
+    def begun(cls, federation: "Federation", started: float, *, recorded: bool = False) -> Self:
+        """What is known of a whole run before it has a verdict."""
+        return cls(
+            scope="federation",
+            name=federation.name,
+            status="failed",
+            protocol=federation.protocol,
+            started=started,
+            recorded=recorded,
+        )
+
     @property
     def exit_code(self) -> int:
         if self.status == "infeasible":
@@ -149,9 +171,23 @@ class Summary:
             sum(getattr(a, name) or 0.0 for a in self.agents) if self.status == "optimal" else None
         )
 
-    def with_optimum(self, objective: float, statistics: Mapping[str, int]) -> Self:
-        counts = {name: int(count) for name, count in statistics.items()}
-        return replace(self, status="optimal", objective=float(objective), statistics=counts)
+    def with_verdict(self, verdict: Verdict) -> Self:
+        """The summary of a run that ends now."""
+        ended = replace(self, seconds=time.time() - self.started)
+        if isinstance(verdict, Failure):
+            agents = tuple(agent.without_result() for agent in self.agents)
+            return replace(ended, status="failed", error=verdict, objective=None, agents=agents)
+        if isinstance(verdict, InfeasibleError):
+            return replace(ended, status="infeasible", shortfalls=verdict.shortfalls)
+        counts = {name: int(count) for name, count in verdict.statistics.items()}
+        return replace(
+            ended, status="optimal", objective=float(verdict.objective), statistics=counts
+        )
+
+    def seen_by(self, agent: AgentSummary) -> Self:
+        """For one ISO's own folder, without the others' entries and shortfalls."""
+        shortfalls = tuple(s for s in self.shortfalls if s.owner in (None, agent.name))
+        return replace(self, scope="agent", shortfalls=shortfalls, agents=(agent,))
 
     def raise_unless_optimal(self) -> None:
         if self.status == "infeasible":
@@ -192,6 +228,13 @@ def total_steps(agents: Sequence[AgentSummary]) -> tuple[Step, ...]:
 
 def write_summary(folder: Path, summary: Summary) -> None:
     write_private(folder / SUMMARY, f"{summary.as_json()}\n".encode())
+
+
+def write_failure(folder: Path, summary: Summary) -> None:
+    """Leave no result in `folder`, and say why if the disk, which may be what failed, allows."""
+    remove_results(folder)
+    with suppress(FederationError):
+        write_summary(folder, summary)
 
 
 def read_summary(folder: Path) -> Summary:
