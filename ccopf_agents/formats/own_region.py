@@ -7,29 +7,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, create_model
 
-from ccopf_agents.files.paths import locate
 from ccopf_agents.files.validation import Name, listed, listing, refuse_newer_format, validate
 from ccopf_agents.files.values import MAY_BE_EMPTY, MAY_BE_NONE, Element, NotNegative, Section
 from ccopf_agents.files.yaml_file import Document, read_yaml
 from ccopf_agents.formats.region_checks import check_membership
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.cases.read import read_case
-from ccopf_agents.study.grid import idle_limit_notes, shape_grid
-from ccopf_agents.study.schema import LISTED_DEVICES, StudyFile
-from ccopf_agents.study.series.demand import read_load
-from ccopf_agents.study.series.read import SeriesFiles
+from ccopf_agents.study.load import case_of, load_grid
+from ccopf_agents.study.schema import StudyFile
 from ccopf_agents.study.split import split_grid
 
 _VERSION = 1
-
-
-_STUDY_KEYS = (
-    *("case", "generators", "load_profile", "day", "days", "date_order", "ramp_fraction"),
-    *("limits", "availability_mw", "shedding_cost", *LISTED_DEVICES),
-)
 
 
 class _OwnWind(Section):
@@ -51,6 +41,10 @@ class _OwnKeys(Section):
     wind: Annotated[_OwnWind, MAY_BE_EMPTY] = Field(default_factory=_OwnWind.model_construct)
 
 
+_PUBLIC_KEYS = {"regions", "topology", *SETTINGS, *SECTIONS}
+_STUDY_KEYS = [
+    key for key in StudyFile.model_fields if key not in (*_PUBLIC_KEYS, *_OwnKeys.model_fields)
+]
 # A study's own schema checks its keys.
 _UNCHECKED: dict[str, Any] = dict.fromkeys(_STUDY_KEYS, (object, None))
 _Description = create_model("_Description", __base__=_OwnKeys, **_UNCHECKED)
@@ -61,25 +55,26 @@ def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]
     document, folder = read_yaml(path), path.parent
     refuse_newer_format(document, _VERSION)
     own = validate(_Description, document)
-    study_keys = {key: value for key, value in document.data.items() if key in _STUDY_KEYS}
+    study_keys = {"load_profile": [1.0] * federation.periods}
+    study_keys |= {key: value for key, value in document.data.items() if key in _STUDY_KEYS}
     spec = validate(StudyFile, replace(document, data=study_keys))
-    generator_table = None if spec.generators is None else locate(spec.generators, folder)
-    case = read_case(spec.case, folder, generator_table, partial=True)
+    spec.period_hours = federation.period_hours
+    case = case_of(spec, folder, partial=True)
     bus_rows = _bus_rows(own, case, document)
-    notes = [*case.notes, *_ignored_at_far_buses(case, bus_rows[own.name])]
-    case = _own_part(case, own, bus_rows[own.name], document)
-
-    files = SeriesFiles(folder, spec.day, federation.period_hours, spec.date_order, days=spec.days)
-    profile = spec.load_profile if "load_profile" in study_keys else [1.0] * federation.periods
-    load = read_load(profile, case, {own.name: bus_rows[own.name]}, files, own.farm_buses)
-    own_buses, curtailment_cost = case.buses.number[bus_rows[own.name]], own.wind.curtailment_cost
-    grid = shape_grid(
-        spec, case, load, own.farm_buses, curtailment_cost, files, document, own_buses
+    own_rows = bus_rows[own.name]
+    loaded = load_grid(
+        spec,
+        _own_part(case, own, own_rows, document),
+        {own.name: own_rows},
+        own.farm_buses,
+        own.wind.curtailment_cost,
+        document,
+        folder,
+        own_buses=case.buses.number[own_rows],
     )
-    region = split_grid(grid, bus_rows)[0]
+    region = split_grid(loaded.grid, bus_rows)[0]
     check_membership(region, federation, str(path))
-    notes += _shared_devices(region)
-    return region, [*notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
+    return region, [*loaded.notes, *_ignored_at_far_buses(case, own_rows), *_shared_devices(region)]
 
 
 def _bus_rows(own: _OwnKeys, case: Case, document: Document) -> dict[str, Ints]:

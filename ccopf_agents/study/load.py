@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from ccopf_agents.files.paths import locate, portable
 from ccopf_agents.files.text import has_guessed_characters
 from ccopf_agents.files.validation import refuse_newer_format, validate
 from ccopf_agents.files.yaml_file import MAX_NESTING, Document, printable, read_yaml
+from ccopf_agents.model.arrays import Ints
 from ccopf_agents.model.federation import SECTIONS
 from ccopf_agents.model.region import Region
+from ccopf_agents.model.wind import Wind
+from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
 from ccopf_agents.study.examples import EXAMPLES
 from ccopf_agents.study.grid import check_model_fits, idle_limit_notes, shape_grid
@@ -55,7 +58,7 @@ def load_study(source: object, overrides: Mapping[str, object] | None = None) ->
         document.data["case"] = "an object"
     refuse_newer_format(document, FORMAT_VERSION)
     spec = validate(StudyFile, document)
-    case = network.value if isinstance(network, _CaseObject) else portable(spec.case)
+    case = case_of(spec, folder, network.value if isinstance(network, _CaseObject) else None)
     return _build(spec, case, document, folder, name)
 
 
@@ -74,25 +77,54 @@ def _opened(source: object) -> tuple[Document, Path, str]:
     return read_yaml(path), path.parent, path.stem
 
 
-def _build(
-    spec: StudyFile, case_source: object, document: Document, folder: Path, default_name: str
-) -> SplitStudy:
-    generator_table = None if spec.generators is None else locate(spec.generators, folder)
-    case = read_case(case_source, folder, generator_table)
-    bus_rows = assign_buses(spec.regions, case, document, folder)
-    farms = farm_buses(spec.wind, case, document)
+def case_of(
+    spec: StudyFile, folder: Path, network: object = None, *, partial: bool = False
+) -> Case:
+    """The case that `spec` names, or else `network`, with the changes of the generator table."""
+    table = None if spec.generators is None else locate(spec.generators, folder)
+    source = portable(spec.case) if network is None else network
+    return read_case(source, folder, table, partial=partial)
 
+
+class LoadedGrid(NamedTuple):
+    grid: Region
+    wind: Wind
+    period_hours: float
+    notes: list[str]
+
+
+def load_grid(
+    spec: StudyFile,
+    case: Case,
+    bus_rows: Mapping[str, Ints],
+    farms: Mapping[str, int],
+    curtailment_cost: float | None,
+    document: Document,
+    folder: Path,
+    own_buses: Ints | None = None,
+) -> LoadedGrid:
+    """`case` with its series, limits and devices. With `own_buses`, it is one ISO's alone."""
     files = SeriesFiles(folder, spec.day, spec.period_hours, spec.date_order, days=spec.days)
     load = read_load(spec.load_profile, case, bus_rows, files, farms)
-    periods = load[0].shape[1]
-    wind = read_wind(spec.wind, periods, files, document, folder)
-    curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
-    grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document)
+    wind = read_wind(spec.wind, load[0].shape[1], files, document, folder)
+    grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document, own_buses)
     if spec.day and not files.has_dates:
         raise document.error(["day"], "no series has dates to pick this day from. Remove `day`.")
     if spec.days > 1 and not spec.day:
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
+    notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
+    return LoadedGrid(grid, wind, files.period_hours, notes)
 
+
+def _build(
+    spec: StudyFile, case: Case, document: Document, folder: Path, default_name: str
+) -> SplitStudy:
+    bus_rows = assign_buses(spec.regions, case, document, folder)
+    farms = farm_buses(spec.wind, case, document)
+    curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
+    grid, wind, period_hours, notes = load_grid(
+        spec, case, bus_rows, farms, curtailment_cost, document, folder
+    )
     regions = split_grid(grid, bus_rows)
     members = tuple(bus_rows)
     ties = [(region.name, other) for region in regions for other in region.far_buses.values()]
@@ -102,12 +134,11 @@ def _build(
         name=printable(spec.name or default_name),
         members=members,
         links=links_of(spec.topology, members, ties, document),
-        periods=periods,
+        periods=grid.buses.load_mw.shape[1],
         wind=wind,
-        period_hours=files.period_hours,
+        period_hours=period_hours,
     )
     check_model_fits(grid, federation, document)
-    notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)
     if spec.limits.lines == "wind" and not farms:
         notes.append("limits.lines is `wind`, but there is no farm: no flow is limited.")

@@ -105,6 +105,9 @@ def test_a_region_spreads_its_load_over_its_own_buses_and_chooses_its_reference(
         ({"farm_buses": {"hill": 12}}, "no wind farm 'hill'"),
         ({"load_profile": [1, 1]}, "has 2 periods, and the federation file has 1"),
         ({"ramp_fraction": -1}, "ramp_fraction: should be greater"),
+        ({"days": 3}, "days: counts from `day`, which is missing"),
+        ({"day": "2020-07-15"}, "day: no series has dates"),
+        ({"balancing": "shared"}, "balancing: unknown key"),
         ({"ramp": 0.1}, "ramp: unknown key"),
     ],
 )
