@@ -9,11 +9,11 @@ from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import InfeasibleError, InputError
 from ccopf_agents.files.paths import locate
 from ccopf_agents.protocols.preflight import check_runnable
+from ccopf_agents.starter.texts import shedding_cost
 from ccopf_agents.study.adequacy import assess_adequacy
 from ccopf_agents.study.cases.read import read_case
 from ccopf_agents.study.examples import example_names, write_example
 from ccopf_agents.study.load import load_study
-from ccopf_agents.study.starter import shedding_cost
 from tests import reference
 from tests.support.commands import ccopf
 from tests.support.federation import solve_in_memory

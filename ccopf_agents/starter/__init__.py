@@ -1,0 +1,1 @@
+"""A first study for a case, as `ccopf init` writes it."""
