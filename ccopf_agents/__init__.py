@@ -63,13 +63,15 @@ if TYPE_CHECKING:
 else:
     # Loaded on first use, since the command line and every agent import this package too.
     def __getattr__(name):
-        from importlib import import_module
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ccopf_agents.api import runs
 
-        if name in __all__:
-            for home in ("api.runs", "api.studies"):
-                if name in vars(module := import_module(f"{__name__}.{home}")):
-                    return getattr(module, name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if hasattr(runs, name):
+            return getattr(runs, name)
+        from ccopf_agents.api import studies
+
+        return getattr(studies, name)
 
     def __dir__():
         return __all__

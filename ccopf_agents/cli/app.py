@@ -1,14 +1,30 @@
 """The commands of `ccopf`. They import their work late, so that help is instant."""
 
-from importlib import import_module
-
 import typer
 
+from ccopf_agents.cli import (
+    agent,
+    audit,
+    central,
+    check,
+    compare,
+    fit_wind,
+    init,
+    keygen,
+    logs,
+    region,
+    report,
+    run,
+    schema,
+    split,
+    verify,
+)
+
 _PANELS = {
-    "Solve": ("run", "central"),
-    "Inspect a run": ("logs", "verify", "audit", "report", "compare"),
-    "Prepare a study": ("init", "check", "fit_wind", "schema"),
-    "Run each ISO on its own host": ("split", "region", "keygen", "agent"),
+    "Solve": (run, central),
+    "Inspect a run": (logs, verify, audit, report, compare),
+    "Prepare a study": (init, check, fit_wind, schema),
+    "Run each ISO on its own host": (split, region, keygen, agent),
 }
 
 app = typer.Typer(
@@ -20,8 +36,8 @@ app = typer.Typer(
 )
 for _panel, _modules in _PANELS.items():
     for _module in _modules:
-        _command = import_module(f"ccopf_agents.cli.{_module}").command
-        app.command(_module.replace("_", "-"), rich_help_panel=_panel)(_command)
+        _name = _module.__name__.rpartition(".")[2].replace("_", "-")
+        app.command(_name, rich_help_panel=_panel)(_module.command)
 
 
 def _print_version(wanted: bool) -> None:
