@@ -124,15 +124,7 @@ def write_audit(folder: Path, audit: Audit) -> None:
 
 def read_audit(folder: Path) -> Audit | None:
     """The last audit of the run in `folder`, or None if there was none."""
-    from pydantic import RootModel
-
-    from ccopf_agents.files.text import read_text
-    from ccopf_agents.files.validation import validate
-    from ccopf_agents.formats.header import check_format, parse_json
+    from ccopf_agents.formats.header import read_json
 
     path = folder / AUDIT
-    if not path.exists():
-        return None
-    document = parse_json(read_text(path), str(path))
-    check_format(document, _FORMAT, _VERSION)
-    return validate(RootModel[Audit], document).root
+    return read_json(path, Audit, _FORMAT, _VERSION) if path.exists() else None

@@ -1,19 +1,13 @@
 """`ccopf fit-wind`"""
 
 import math
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import MAX_COMPONENTS, MAX_PERIODS
-
-
-class _DateOrder(StrEnum):
-    DAY_FIRST = "day-first"
-    MONTH_FIRST = "month-first"
 
 
 def command(
@@ -63,7 +57,8 @@ def command(
         int, typer.Option(min=1, max=MAX_COMPONENTS, help="The largest mixture to try.")
     ] = 8,
     date_order: Annotated[
-        _DateOrder | None, typer.Option(help="How to read a date like 01/02/2024.")
+        Literal["day-first", "month-first"] | None,
+        typer.Option(help="How to read a date like 01/02/2024."),
     ] = None,
     out: Annotated[Path, typer.Option(help="The file to write.")] = Path("wind_error.yaml"),
 ) -> None:
@@ -88,7 +83,7 @@ def command(
         locate(history, Path()),
         locate(actuals, Path()) if actuals else None,
         _capacities(capacity or []),
-        date_order.value if date_order else None,
+        date_order,
         zone=zone,
         forecast_columns=_columns(forecast_column or []),
         actual_columns=_columns(actual_column or []),

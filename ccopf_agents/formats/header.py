@@ -4,12 +4,25 @@ import json
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import RootModel
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.text import read_text
+from ccopf_agents.files.validation import validate
 from ccopf_agents.files.yaml_file import Document, Place
 
+_Content = TypeVar("_Content")
 _JSON_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"(\s*:)?|[\[\]{}]')
+
+
+def read_json(path: Path, kind: type[_Content], name: str, version: int) -> _Content:
+    """A file of the format `name`, of `version` or an earlier one, as a dataclass or a model."""
+    document = parse_json(read_text(path), str(path))
+    check_format(document, name, version)
+    return validate(RootModel[kind], document).root  # type: ignore[valid-type]
 
 
 def check_format(document: Document, name: str, version: int) -> None:

@@ -239,12 +239,6 @@ def write_failure(folder: Path, summary: Summary) -> None:
 
 def read_summary(folder: Path) -> Summary:
     # Late, since the launcher imports this module before it starts the supervisor.
-    from pydantic import RootModel
+    from ccopf_agents.formats.header import read_json
 
-    from ccopf_agents.files.text import read_text
-    from ccopf_agents.files.validation import validate
-    from ccopf_agents.formats.header import check_format, parse_json
-
-    document = parse_json(read_text(folder / SUMMARY), str(folder / SUMMARY))
-    check_format(document, RUN_FORMAT, VERSION)
-    return validate(RootModel[Summary], document).root
+    return read_json(folder / SUMMARY, Summary, RUN_FORMAT, VERSION)

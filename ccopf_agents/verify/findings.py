@@ -205,15 +205,7 @@ def write_verification(run: RunFolder, verification: Verification) -> None:
 
 def read_verification(run: RunFolder) -> Verification | None:
     """None where the run has not been verified."""
-    from pydantic import RootModel
-
-    from ccopf_agents.files.text import read_text
-    from ccopf_agents.files.validation import validate
-    from ccopf_agents.formats.header import check_format, parse_json
+    from ccopf_agents.formats.header import read_json
 
     path = run.path / VERIFICATION
-    if not path.exists():
-        return None
-    document = parse_json(read_text(path), str(path))
-    check_format(document, FORMAT, VERSION)
-    return validate(RootModel[Verification], document).root
+    return read_json(path, Verification, FORMAT, VERSION) if path.exists() else None
