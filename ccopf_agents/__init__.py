@@ -46,19 +46,11 @@ __all__ = [
 if TYPE_CHECKING:
     from ccopf_agents.api.runs import Iso, Run, compare_runs, open_run
     from ccopf_agents.api.studies import Study, load_study, run_central, run_federation
-    from ccopf_agents.api.tables import (
-        DeviceTable,
-        Dispatch,
-        Flows,
-        Messages,
-        Prices,
-        Reserves,
-        Settlement,
-        Ties,
-        Voltages,
-    )
+    from ccopf_agents.api.tables import DeviceTable, Messages, Settlement
     from ccopf_agents.audit.result import Audit
     from ccopf_agents.compare.findings import Comparison
+    from ccopf_agents.model.limit_families import Flows, Voltages
+    from ccopf_agents.model.result_tables import Dispatch, Prices, Reserves, Ties
     from ccopf_agents.verify.findings import Verification
 else:
     # Loaded on first use, since the command line and every agent import this package too.

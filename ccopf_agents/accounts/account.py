@@ -39,9 +39,7 @@ class Account:
     @cached_property
     def price(self) -> Floats:
         """Bus × period."""
-        result = self.result
-        price = result.energy_price + result.congestion_price
-        return price if result.loss_price is None else price + result.loss_price
+        return self.result.price
 
     @property
     def load_price(self) -> float | None:
@@ -83,7 +81,7 @@ class Account:
         """Before shedding, with what the shunts draw."""
         buses, voltages = self.region.buses, self.result.voltages
         shunt_mw = buses.shunt_mw.sum()
-        if voltages and self.federation.power_flow == "ac":
+        if voltages and self.result.losses_mw is not None:
             shunt_mw = buses.shunt_mw @ voltages.value**2
         return np.asarray(buses.load_mw.sum(axis=0) + shunt_mw)
 
@@ -119,9 +117,8 @@ class Account:
 
     def _ac_ties(self) -> Iterator[Tie]:
         branches, result, owns = self.region.branches, self.result, self.region.owns_branch
-        arriving_mw = result.flows.value if result.arriving_mw is None else result.arriving_mw
         for row in np.flatnonzero(self.region.is_tie):
-            mean_mw = (result.flows.value[row] + arriving_mw[row]) / 2
+            mean_mw = (result.flows.value[row] + result.delivered_mw[row]) / 2
             yield _tie(branches.from_bus[row], branches.to_bus[row], owns[row], mean_mw)
 
     def _device_ties(self) -> Iterator[Tie]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.model.arrays import Bools, Floats
-from ccopf_agents.model.limit_families import LimitFamily, families_of
+from ccopf_agents.model.limit_families import families_of
+from ccopf_agents.model.limit_family import LimitFamily
 
 _BINDS_WITHIN_MW = 1e-3
 
@@ -46,7 +47,7 @@ class Limit:
 def limits_of(iso: Account, present: Container[str], *, only_binding: bool = False) -> list[Limit]:
     """A tie line is left to the ISO of its from-bus, if that one is `present`."""
     limits = []
-    for key, family in families_of(iso.region, iso.federation.power_flow).items():
+    for key, family in families_of(iso.region, iso.federation).items():
         margin = iso.result.limits[key].margin
         is_wanted = np.isfinite(margin).all(axis=1)
         if only_binding:

@@ -1,6 +1,6 @@
 """A run folder, as a script sees it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -10,24 +10,16 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopf_agents.api.tables import (
-    DeviceTable,
-    Dispatch,
-    Flows,
-    Messages,
-    Prices,
-    Reserves,
-    ResultColumns,
-    Settlement,
-    Ties,
-    Voltages,
-)
+from ccopf_agents.api.tables import DeviceTable, Messages, Settlement
 from ccopf_agents.audit.result import Audit, write_audit
 from ccopf_agents.compare.findings import Comparison
 from ccopf_agents.compare.gains import compare
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import CcopfError, InputError
 from ccopf_agents.exchange.message_log import LoggedMessage
+from ccopf_agents.model.limit_families import Flows, Voltages
+from ccopf_agents.model.result_table import Columns, ResultColumns
+from ccopf_agents.model.result_tables import RESULT_TABLES, Dispatch, Prices, Reserves, Ties
 from ccopf_agents.run_folder import folder as run_folder
 from ccopf_agents.run_folder.logs import select_messages
 from ccopf_agents.verify.findings import Verification, write_verification
@@ -149,35 +141,35 @@ class Run:
 
     @cached_property
     def dispatch(self) -> Dispatch:
-        return self._table(Dispatch, "dispatch")
+        return self._table(Dispatch)
 
     @cached_property
     def prices(self) -> Prices:
-        return self._table(Prices, "prices")
+        return self._table(Prices)
 
     @cached_property
     def flows(self) -> Flows:
-        return self._table(Flows, "lines")
+        return self._table(Flows)
 
     @cached_property
     def ties(self) -> Ties:
-        return self._table(Ties, "ties")
+        return self._table(Ties)
 
     @cached_property
     def voltages(self) -> Voltages:
-        return self._table(Voltages, "voltages")
+        return self._table(Voltages)
 
     @cached_property
     def reserves(self) -> Reserves:
         """Empty unless units answer the wind error."""
-        return self._table(Reserves, "reserves")
+        return self._table(Reserves)
 
     @cached_property
     def devices(self) -> dict[str, DeviceTable]:
         """By the name of the kind's file, such as `storage`. Empty for a kind that no ISO has."""
         return {
-            key: self._table(
-                DeviceTable, key, ("iso", "period", *kind.label_columns(), *kind.result_columns)
+            key: DeviceTable._joined(
+                self._by_iso(key), ("iso", "period", *kind.label_columns(), *kind.result_columns)
             )
             for key, kind in DEVICES.items()
         }
@@ -232,7 +224,7 @@ class Run:
         return write_report(self.folder)
 
     @cached_property
-    def _files(self) -> dict[str, Mapping[str, Mapping[str, NDArray[Any]]]]:
+    def _files(self) -> dict[str, Mapping[str, Columns]]:
         for agent in self._run.summary.agents:
             if agent.name not in self._run.agents:
                 raise InputError(
@@ -241,9 +233,11 @@ class Run:
                 )
         return {name: agent.tables() for name, agent in self._run.agents.items()}
 
-    def _table(self, kind: type[_Table], file: str, names: Iterable[str] | None = None) -> _Table:
-        by_iso = {iso: own[file] for iso, own in self._files.items() if file in own}
-        return kind._joined(by_iso, names)
+    def _table(self, kind: type[_Table]) -> _Table:
+        return kind._joined(self._by_iso(next(t.file for t in RESULT_TABLES if t.api is kind)))
+
+    def _by_iso(self, file: str) -> dict[str, Columns]:
+        return {iso: own[file] for iso, own in self._files.items() if file in own}
 
     def _result(self, value: float | None) -> float:
         if value is None:

@@ -1,97 +1,49 @@
-"""The kinds of network value that have limits. Each is declared here, and nowhere else."""
+"""The kinds of network value that have limits, each beside its type in the API."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.model.federation import PowerFlow
+from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.limit_family import AcForm, BranchLimits, LimitFamily
 from ccopf_agents.model.network import VOLTAGE, Network
 from ccopf_agents.model.region import Region
+from ccopf_agents.model.result import RegionResult
+from ccopf_agents.model.result_table import Columns, ResultColumns
 
 
-class AcForm(NamedTuple):
-    """Values under AC, as `matrix @ quantities + offset`. The first are those of the result.
+@dataclass(frozen=True, eq=False, repr=False)
+class Flows(ResultColumns):
+    """Each branch in each period. A tie line has a row for each of its two ISOs."""
 
-    The quantities are the MW that leave each branch's from-bus, the MW that arrive at its to-bus,
-    and then the states.
-    """
-
-    matrix: sparse.csr_array
-    offset: Floats
-    lower: Ints
-    """For each element, the value that its floor holds."""
-    upper: Ints
-
-
-class LimitFamily(ABC):
-    """A region's values of one kind, one for each element, between `floor` and `ceiling`."""
-
-    key: ClassVar[str]
-    """Its name under `limits` in a study, and in `RegionResult.limits`."""
-    unit: ClassVar[str]
-    mw_per_unit: ClassVar[float] = 1.0
-    """Brings a row to about the size of a flow's, so that one tolerance suits all."""
-    widest: ClassVar[float] = np.inf
-    """Stands in for the missing bound of an element that has only one."""
-
-    region: Region
-    number: Ints
-    buses: Ints
-    """End × element. The ISO that has the first end enforces the element's limit."""
-    floor: Floats
-    ceiling: Floats
-    limited: Bools
-
-    def __init__(self, region: Region) -> None:
-        self.region = region
-
-    @property
-    def small_change(self) -> float:
-        """What counts as much as 1 MW of a flow."""
-        return 1 / self.mw_per_unit
-
-    @property
-    def is_enforced(self) -> Bools:
-        """By this region."""
-        return self.limited & np.isin(self.buses[0], self.region.buses.number)
-
-    def applies(self, power_flow: PowerFlow) -> bool:
-        """Whether the region has such values at all."""
-        return True
-
-    @abstractmethod
-    def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
-        """The values under a linear network model, as `matrix @ states + offset`."""
-
-    def ac_form(self, network: Network) -> AcForm:
-        """By default, the values follow from the AC states as they do from the linear ones."""
-        (matrix, offset), each = self.rows(network), np.arange(len(self.number))
-        by_flows = sparse.csr_array((len(each), 2 * len(self.region.branches)))
-        return AcForm(sparse.hstack([by_flows, matrix], format="csr"), offset, each, each)
-
-    @abstractmethod
-    def name(self, row: int) -> str:
-        """An element's limit, within a sentence."""
-
-    @abstractmethod
-    def title(self, row: int) -> tuple[str, str]:
-        """The same in a list, and what follows it there."""
+    period: Ints
+    branch: Ints
+    from_bus: Ints
+    to_bus: Ints
+    flow_mw: Floats
+    low_mw: Floats
+    high_mw: Floats
+    rating_mw: Floats
+    margin_mw: Floats
+    shadow_price: Floats
+    arriving_mw: Floats | None = None
+    """Only under `ac`: what arrives at the to-bus."""
 
 
-class FlowLimits(LimitFamily):
-    """Every branch of the region, tie lines included, where it leaves its from-bus."""
+class FlowLimits(BranchLimits):
+    """The MW that leave each branch's from-bus."""
 
     key, unit = "flows", "MW"
+    file, api, derived = "lines", Flows, ("rating_mw",)
+    value_columns = "flow_mw", "low_mw", "high_mw", "margin_mw", "shadow_price"
 
     def __init__(self, region: Region) -> None:
         super().__init__(region)
-        branches = region.branches
-        self.number, self.buses = branches.number, np.array([branches.from_bus, branches.to_bus])
-        self.floor, self.ceiling = -branches.rating_mw, branches.rating_mw
-        self.limited = branches.has_flow_limit
+        self.floor, self.ceiling = -region.branches.rating_mw, region.branches.rating_mw
+        self.limited = region.branches.has_flow_limit
 
     def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
         return network.flow, network.flow_offset_mw
@@ -109,16 +61,42 @@ class FlowLimits(LimitFamily):
         start, end = self.buses[:, row]
         return f"the rating of branch {self.number[row]} (bus {start} to {end})"
 
-    def title(self, row: int) -> tuple[str, str]:
-        ends, far_buses = self.buses[:, row].tolist(), self.region.far_buses
-        ties = "".join(f", tie with {far_buses[bus]}" for bus in ends if bus in far_buses)
-        return f"Branch {self.number[row]}", f"bus {ends[0]} to {ends[1]}{ties}"
+    def bounds(self) -> list[Floats]:
+        return [self.ceiling]
+
+    def columns(self, result: RegionResult) -> Columns:
+        arriving = {} if result.arriving_mw is None else {"arriving_mw": result.arriving_mw}
+        return {**super().columns(result), **arriving}
+
+    def result_fields(self, stored: Columns) -> dict[str, Any]:
+        found = super().result_fields(stored)
+        if (arriving_mw := stored.get("arriving_mw")) is not None:
+            losses_mw = np.where(self.region.is_tie, 0.5, 1.0) @ (stored["flow_mw"] - arriving_mw)
+            found |= {"arriving_mw": arriving_mw, "losses_mw": losses_mw}
+        return found
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Voltages(ResultColumns):
+    """Each bus's voltage in each period. Empty under `dc`."""
+
+    period: Ints
+    bus: Ints
+    voltage_pu: Floats
+    low_pu: Floats
+    high_pu: Floats
+    v_min_pu: Floats
+    v_max_pu: Floats
+    margin_pu: Floats
+    shadow_price: Floats
 
 
 class VoltageLimits(LimitFamily):
     """Every bus of the region."""
 
     key, unit, mw_per_unit, widest = "voltages", "p.u.", 1e3, 100.0
+    file, api, derived = "voltages", Voltages, ("v_min_pu", "v_max_pu")
+    value_columns = "voltage_pu", "low_pu", "high_pu", "margin_pu", "shadow_price"
 
     def __init__(self, region: Region) -> None:
         super().__init__(region)
@@ -127,8 +105,11 @@ class VoltageLimits(LimitFamily):
         self.floor, self.ceiling = buses.v_min_pu, buses.v_max_pu
         self.limited = buses.has_voltage_limit
 
-    def applies(self, power_flow: PowerFlow) -> bool:
-        return power_flow != "dc"
+    def applies(self, federation: Federation) -> bool:
+        return federation.power_flow != "dc"
+
+    def labels(self) -> Columns:
+        return {"bus": self.number}
 
     def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
         own_states = sparse.eye_array(*network.matrix.shape, format="csr")
@@ -144,7 +125,7 @@ class VoltageLimits(LimitFamily):
 LIMIT_FAMILIES: tuple[type[LimitFamily], ...] = (FlowLimits, VoltageLimits)
 
 
-def families_of(region: Region, power_flow: PowerFlow) -> dict[str, LimitFamily]:
+def families_of(region: Region, federation: Federation) -> dict[str, LimitFamily]:
     """Those that the region has, by their keys."""
     families = (kind(region) for kind in LIMIT_FAMILIES)
-    return {family.key: family for family in families if family.applies(power_flow)}
+    return {family.key: family for family in families if family.applies(federation)}

@@ -9,7 +9,8 @@ from scipy import sparse
 from ccopf_agents.errors import Shortfall
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.federation import Federation
-from ccopf_agents.model.limit_families import LimitFamily, families_of
+from ccopf_agents.model.limit_families import families_of
+from ccopf_agents.model.limit_family import LimitFamily
 from ccopf_agents.model.margins import Margins
 from ccopf_agents.model.network import Network
 from ccopf_agents.model.region import Region
@@ -34,7 +35,7 @@ class Limits:
         disguise: np.random.Generator | None = None,
     ) -> None:
         self._federation = federation
-        self.families = families_of(region, federation.power_flow)
+        self.families = families_of(region, federation)
         parts = list(self.families.values())
         sizes = [len(family.number) for family in parts]
         self._starts = np.cumsum([0, *sizes])

@@ -1,6 +1,5 @@
 """What one ISO ends a run with."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -89,6 +88,16 @@ class RegionResult:
         return self.limits.get("voltages")
 
     @property
-    def dispatch_digest(self) -> str:
-        """Of the values, so that saving their file in another layout changes nothing."""
-        return hashlib.sha256((self.dispatch_mw + 0.0).astype("<f8").tobytes()).hexdigest()
+    def price(self) -> Floats:
+        """$/MWh per bus and period."""
+        price = self.energy_price + self.congestion_price
+        return price if self.loss_price is None else price + self.loss_price
+
+    @property
+    def delivered_mw(self) -> Floats:
+        """`arriving_mw`, under a model without losses too."""
+        return self.flows.value if self.arriving_mw is None else self.arriving_mw
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.dispatch_mw, self.reserves, self.devices)

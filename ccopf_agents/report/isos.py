@@ -8,7 +8,6 @@ from typing import NamedTuple
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.result import Schedule
 from ccopf_agents.problem.formulation import cost_of
 from ccopf_agents.report.drawing import iso_colours
 from ccopf_agents.run_folder.folder import RunFolder
@@ -30,9 +29,7 @@ class SolvedIso(Account):
     @cached_property
     def cost(self) -> float:
         """Of the schedule as it is on disk now."""
-        result = self.result
-        schedule = Schedule(result.dispatch_mw, result.reserves, result.devices)
-        return cost_of(self.region, self.federation, schedule)
+        return cost_of(self.region, self.federation, self.result.schedule)
 
 
 class Term(NamedTuple):
@@ -66,7 +63,7 @@ def energy_balance(isos: Sequence[Account]) -> list[Term]:
             sign = kind.wording.sign
             own_mw = [sign * iso.device_mw[key] if key in iso.device_mw else None for iso in isos]
             terms.append(term("+" if sign > 0 else "−", kind.wording.in_balance, own_mw))
-    if federation.power_flow == "ac":
+    if isos[0].result.losses_mw is not None:
         terms.append(term("−", "Network losses", [iso.losses_mw for iso in isos]))
     if federation.balancing == "slack":
         terms.append(term("−", "Surplus", [iso.surplus_mw for iso in isos]))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.exchange.message_log import LOG_NAME
+from ccopf_agents.model.result_tables import result_from, tables_of
 from ccopf_agents.run_folder import layout
 from ccopf_agents.run_folder.summary import AgentSummary, Failure, Summary, read_summary
 
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
     from ccopf_agents.model.arrays import Floats
     from ccopf_agents.model.federation import Federation
     from ccopf_agents.model.region import Region
-    from ccopf_agents.model.result import RegionResult, Schedule
-    from ccopf_agents.run_folder.result_files import Columns
+    from ccopf_agents.model.result import RegionResult
+    from ccopf_agents.model.result_table import Columns, ResultTable
 
 
 @dataclass(frozen=True)
@@ -102,17 +103,11 @@ class AgentFolder:
 
     def dispatch_mw(self) -> Floats:
         """Generator × period, from dispatch.csv as it is now."""
-        from ccopf_agents.run_folder.result_reader import read_dispatch
+        return self.schedule()["dispatch"]["p_mw"]
 
-        self._require_results()
-        return read_dispatch(self.path, self.region)
-
-    def schedule(self) -> Schedule:
-        """The dispatch, the reserves and the devices, from their files as they are now."""
-        from ccopf_agents.run_folder.result_reader import read_schedule
-
-        self._require_results()
-        return read_schedule(self.path, self.region, self.run.federation, self.summary)
+    def schedule(self) -> dict[str, Columns]:
+        """What its units and devices do, by the name of each file, as the files are now."""
+        return {table.file: self._read(table) for table in self._tables() if table.is_schedule}
 
     @property
     def schedule_files(self) -> list[Path]:
@@ -121,18 +116,25 @@ class AgentFolder:
 
     def edited_files(self, result: RegionResult) -> list[str]:
         """The names of those in which `result` has other values than the run wrote."""
-        from ccopf_agents.run_folder.result_files import table_digests
+        from ccopf_agents.run_folder.result_files import schedule_digests
 
         written = {"dispatch": self.summary.dispatch_digest} | self.summary.table_digests
-        found = {"dispatch": result.dispatch_digest} | table_digests(result)
+        found = schedule_digests(self.region, result)
         return [f"{name}.csv" for name, was in written.items() if was and was != found.get(name)]
 
     def result(self) -> RegionResult:
         """All result files as they are now."""
-        from ccopf_agents.run_folder.result_reader import read_result
-
-        self._require_results()
-        return read_result(self.path, self.region, self.run.federation, self.run.summary)
+        stored = {table: self._read(table) for table in self._tables()}
+        whole, own = self.run.summary, self.summary
+        if whole.objective is None or own.own_cost is None:
+            raise InputError(f"{layout.SUMMARY} says `optimal`, but gives no cost for {self.name}.")
+        return result_from(
+            stored,
+            objective=whole.objective,
+            own_cost=own.own_cost,
+            statistics=whole.statistics,
+            convergence=own.convergence,
+        )
 
     def tables(self) -> dict[str, Columns]:
         """The same, as the columns of each file: `tables()["prices"]["price"]`."""
@@ -140,9 +142,21 @@ class AgentFolder:
 
         return result_tables(self.region, self.result())
 
-    def _require_results(self) -> None:
+    def _tables(self) -> list[ResultTable]:
+        """Those that the run wrote, and that are read back."""
         if (status := self.run.summary.status) != "optimal":
             raise InputError(f"{self.run.path} holds no results: its status is {status!r}.")
+        federation, tables = self.run.federation, tables_of(self.region)
+        # The first release wrote no reserves.csv, and so no digest of it.
+        has_reserves = "reserves" in self.summary.table_digests or federation.optimises_shares
+        if not has_reserves and not (self.path / "reserves.csv").exists():
+            tables = [table for table in tables if table.file != "reserves"]
+        return [t for t in tables if t.applies(federation) and t.stored_columns(federation)]
+
+    def _read(self, table: ResultTable) -> Columns:
+        from ccopf_agents.run_folder.result_reader import read_stored
+
+        return read_stored(self.path / f"{table.file}.csv", table, self.run.federation)
 
 
 def open_run_folder(path: Path) -> RunFolder:

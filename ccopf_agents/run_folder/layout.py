@@ -22,6 +22,7 @@ from ccopf_agents.formats.private_files import (
     write_private,
     writing,
 )
+from ccopf_agents.model.result_tables import RESULT_TABLES
 from ccopf_agents.run_folder import folder_lock
 
 SUMMARY = "summary.json"
@@ -32,10 +33,7 @@ VERIFICATION = "verify.json"
 AUDIT = "audit.json"
 REPORT = "report.html"
 # The dispatch is published last: where it exists, so do the others.
-RESULT_FILES = tuple(
-    f"{name}.csv"
-    for name in ("prices", "lines", "voltages", "ties", "reserves", *DEVICES, "dispatch")
-)
+RESULT_FILES = tuple(f"{name}.csv" for name in (*DEVICES, *(t.file for t in RESULT_TABLES[::-1])))
 RUN_FORMAT = "ccopf-run"
 
 _RUNS = Path("runs")

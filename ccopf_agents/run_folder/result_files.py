@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import io
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,9 @@ from pydantic_core import to_json
 from ccopf_agents.formats.private_files import publish, stage, staged
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
+from ccopf_agents.model.result_table import Columns
+from ccopf_agents.model.result_tables import tables_of
 from ccopf_agents.run_folder.layout import RESULT_FILES
-
-Columns = Mapping[str, NDArray[Any]]
 
 _ROWS_AT_ONCE = 20_000
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "'")
@@ -36,70 +35,21 @@ def publish_results(folder: Path) -> None:
 
 def result_tables(region: Region, result: RegionResult) -> dict[str, Columns]:
     """Each file's columns, by the file's name without `.csv`."""
-    units, buses, branches = region.generators, region.buses, region.branches
-    flows, voltages, energy = result.flows, result.voltages, result.energy_price[None, :]
-    parts = {"energy": energy, "congestion": result.congestion_price}
-    if result.loss_price is not None:
-        parts["loss"] = result.loss_price
-    tables = {
-        "dispatch": _by_period(generator=units.number, bus=units.bus, p_mw=result.dispatch_mw),
-        "prices": _by_period(bus=buses.number, price=np.asarray(sum(parts.values())), **parts),
-        "lines": _by_period(
-            branch=branches.number,
-            from_bus=branches.from_bus,
-            to_bus=branches.to_bus,
-            flow_mw=flows.value,
-            low_mw=flows.low,
-            high_mw=flows.high,
-            rating_mw=branches.rating_mw,
-            margin_mw=flows.margin,
-            shadow_price=flows.shadow_price,
-            **({} if result.arriving_mw is None else {"arriving_mw": result.arriving_mw}),
-        ),
-        "ties": _ties(region, result),
-    }
-    if voltages is not None:
-        tables["voltages"] = _by_period(
-            bus=buses.number,
-            voltage_pu=voltages.value,
-            low_pu=voltages.low,
-            high_pu=voltages.high,
-            v_min_pu=buses.v_min_pu,
-            v_max_pu=buses.v_max_pu,
-            margin_pu=voltages.margin,
-            shadow_price=voltages.shadow_price,
-        )
-    if result.reserves is not None:
-        tables["reserves"] = _by_period(generator=units.number, **vars(result.reserves))
-    for key, device in region.devices.items():
-        values = {name: result.devices[key][name] for name in device.result_columns}
-        tables[key] = _by_period(**device.labels, **values)
-    return tables
-
-
-def table_digests(result: RegionResult) -> dict[str, str]:
-    """For each table of the schedule beside the dispatch, a digest of its values alone."""
-    tables = {**result.devices, **({"reserves": vars(result.reserves)} if result.reserves else {})}
     return {
-        name: hashlib.sha256(
-            np.array([columns[key] + 0.0 for key in sorted(columns)], dtype="<f8").tobytes()
-        ).hexdigest()
-        for name, columns in sorted(tables.items())
+        table.file: _by_period(**table.labels(), **columns)
+        for table in tables_of(region)
+        if (columns := table.columns(result))
     }
 
 
-def _ties(region: Region, result: RegionResult) -> Columns:
-    is_tie = region.is_tie
-    ties, leaves = region.branches.take(is_tie), region.owns_branch[is_tie]
-    far_bus = np.where(leaves, ties.to_bus, ties.from_bus)
-    arriving_mw = result.flows.value if result.arriving_mw is None else result.arriving_mw
-    return _by_period(
-        branch=ties.number,
-        bus=np.where(leaves, ties.from_bus, ties.to_bus),
-        far_bus=far_bus,
-        far_iso=np.array([region.far_buses[bus] for bus in far_bus.tolist()], dtype=str),
-        export_mw=np.where(leaves[:, None], result.flows.value[is_tie], -arriving_mw[is_tie]),
-    )
+def schedule_digests(region: Region, result: RegionResult) -> dict[str, str]:
+    """Of each table's values alone, so that saving its file in another layout changes nothing."""
+    digests = {}
+    for table in sorted(tables_of(region), key=lambda table: table.file):
+        if table.is_schedule and (columns := table.columns(result)):
+            values = np.array([columns[name] + 0.0 for name in sorted(columns)], dtype="<f8")
+            digests[table.file] = hashlib.sha256(values.tobytes()).hexdigest()
+    return digests
 
 
 def _by_period(**columns: NDArray[Any]) -> Columns:

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,9 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.files.table import TextTable, read_table
 from ccopf_agents.files.text import read_text
 from ccopf_agents.model.arrays import Floats, Ints, positions
-from ccopf_agents.model.device import Device, Results
 from ccopf_agents.model.federation import Federation
-from ccopf_agents.model.region import Region
-from ccopf_agents.model.result import LimitedValues, RegionResult, Reserves, Schedule
-from ccopf_agents.run_folder.layout import SUMMARY
+from ccopf_agents.model.result_table import Columns, ResultTable
 from ccopf_agents.run_folder.result_files import inert
-from ccopf_agents.run_folder.summary import AgentSummary, Summary
 
 _PLAIN_ROWS = re.compile(r"(?:[0-9][0-9.eE+,-]*+\n)++")
 _EMPTY_CELL = re.compile(r",(?=[,\n])")
@@ -58,7 +53,7 @@ class _Cells:
         return values.astype(np.int64)
 
 
-class _ResultTable:
+class _ResultFile:
     """A file that must have exactly one row for each period and element, in any order."""
 
     def __init__(self, path: Path, element: str, labels: NDArray[Any], periods: int) -> None:
@@ -105,75 +100,12 @@ class _ResultTable:
             )
         return values
 
-    def limited_values(self, value: str, unit: str) -> LimitedValues:
-        return LimitedValues(
-            value=self.grid(f"{value}_{unit}"),
-            low=self.grid(f"low_{unit}"),
-            high=self.grid(f"high_{unit}"),
-            margin=self.grid(f"margin_{unit}", may_be_empty=True),
-            shadow_price=self.grid("shadow_price", may_be_empty=True),
-        )
 
-
-def read_dispatch(folder: Path, region: Region) -> Floats:
-    path, units = folder / "dispatch.csv", region.generators
-    table = _ResultTable(path, "generator", units.number, region.buses.load_mw.shape[1])
-    table.check_bus("bus", units.bus)
-    return table.grid("p_mw")
-
-
-def read_schedule(
-    folder: Path, region: Region, federation: Federation, own: AgentSummary
-) -> Schedule:
-    periods, path, reserves = federation.periods, folder / "reserves.csv", None
-    # The first release wrote no reserves.csv, and so no digest of it.
-    if federation.optimises_shares or (
-        federation.shares_wind_error and ("reserves" in own.table_digests or path.exists())
-    ):
-        table = _ResultTable(path, "generator", region.generators.number, periods)
-        reserves = Reserves(*(table.grid(field.name) for field in fields(Reserves)))
-    devices = {key: _read_device(folder, d, periods) for key, d in sorted(region.devices.items())}
-    return Schedule(read_dispatch(folder, region), reserves, devices)
-
-
-def _read_device(folder: Path, device: Device, periods: int) -> Results:
-    (element, labels), *buses = device.labels.items()
-    table = _ResultTable(folder / f"{device.key}.csv", element, labels, periods)
+def read_stored(path: Path, table: ResultTable, federation: Federation) -> Columns:
+    """The stored columns of the table's file, each as element × period."""
+    (element, labels), *buses = table.labels().items()
+    file = _ResultFile(path, element, labels, federation.periods)
     for column, bus in buses:
-        table.check_bus(column, bus)
-    return {name: table.grid(name) for name in device.result_columns}
-
-
-def read_result(
-    folder: Path, region: Region, federation: Federation, summary: Summary
-) -> RegionResult:
-    buses, periods = region.buses.number, federation.periods
-    prices = _ResultTable(folder / "prices.csv", "bus", buses, periods)
-    lines = _ResultTable(folder / "lines.csv", "branch", region.branches.number, periods)
-    voltages = None
-    if federation.power_flow != "dc":
-        table = _ResultTable(folder / "voltages.csv", "bus", buses, periods)
-        voltages = table.limited_values("voltage", "pu")
-    own = next(agent for agent in summary.agents if agent.name == region.name)
-    if summary.objective is None or own.own_cost is None:
-        raise InputError(f"{SUMMARY} says `optimal`, but gives no cost for {region.name}.")
-    flows = lines.limited_values("flow", "mw")
-    of_losses: dict[str, Any] = {}
-    if federation.power_flow == "ac":
-        arriving_mw = lines.grid("arriving_mw")
-        of_losses = {
-            "loss_price": prices.grid("loss"),
-            "arriving_mw": arriving_mw,
-            "losses_mw": np.where(region.is_tie, 0.5, 1.0) @ (flows.value - arriving_mw),
-        }
-    return RegionResult(
-        objective=summary.objective,
-        own_cost=own.own_cost,
-        **read_schedule(folder, region, federation, own)._asdict(),
-        energy_price=prices.grid("energy")[0],
-        congestion_price=prices.grid("congestion"),
-        limits={"flows": flows} | ({"voltages": voltages} if voltages else {}),
-        statistics=summary.statistics,
-        convergence=own.convergence,
-        **of_losses,
-    )
+        file.check_bus(column, bus)
+    names = table.stored_columns(federation)
+    return {name: file.grid(name, may_be_empty=name in table.may_be_empty) for name in names}

@@ -6,7 +6,7 @@ from typing import Any
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.accounts.limits import binding, limits_of
 from ccopf_agents.devices.table import DEVICES
-from ccopf_agents.run_folder.result_files import table_digests
+from ccopf_agents.run_folder.result_files import schedule_digests
 from ccopf_agents.run_folder.summary import AgentSummary, BindingLimit
 
 
@@ -18,6 +18,7 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
         for name, column in device.totals.items():
             totals[name] += account.over_time(result.devices[key][column])
         remarks += device.remarks(result.devices[key], account.federation.period_hours)
+    digests = schedule_digests(account.region, result)
     return replace(
         own,
         own_cost=float(result.own_cost),
@@ -31,8 +32,8 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
             for limit in binding(limits_of(account, account.federation.members, only_binding=True))
         ),
         remarks=tuple(remarks),
-        dispatch_digest=result.dispatch_digest,
-        table_digests=table_digests(result),
+        dispatch_digest=digests.pop("dispatch"),
+        table_digests=digests,
         convergence=result.convergence,
         **totals,
     )

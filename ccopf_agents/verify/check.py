@@ -86,12 +86,11 @@ def _schedule_faults(run: RunFolder) -> Iterator[str]:
     for agent in run.agents.values():
         _ = agent.region  # A damaged region file is bad input, so it is read outside the `try`.
         try:
-            dispatch_mw, reserves, devices = agent.schedule()
+            tables = agent.schedule()
         except InputError as error:
             yield str(error)
             continue
-        tables = {"dispatch": {"p_mw": dispatch_mw}, "reserves": vars(reserves) if reserves else {}}
-        for table, columns in (tables | dict(devices)).items():
+        for table, columns in tables.items():
             for column, values in columns.items():
                 for row, period in np.argwhere(np.abs(values) > _ABSURD)[:1]:
                     yield (

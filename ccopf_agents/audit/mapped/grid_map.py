@@ -24,7 +24,7 @@ class GridMap:
     """
 
     def __init__(self, federation: Federation, regions: Sequence[Region]) -> None:
-        self._power_flow = federation.power_flow
+        self._federation, self._power_flow = federation, federation.power_flow
         self._regions = {region.name: _network_only(region) for region in regions}
         whole = merge_regions(list(self._regions.values()))
         self.numbers, self.shunt_mw = whole.buses.number, whole.buses.shunt_mw.sum()
@@ -81,7 +81,7 @@ class GridMap:
         """A region's limits over its local states, over its far states, and the local states."""
         region = self._regions[name]
         network = build_network(region, self._power_flow)
-        families = families_of(region, self._power_flow).values()
+        families = families_of(region, self._federation).values()
         rows = sparse.vstack(
             [f.mw_per_unit * f.rows(network)[0][np.flatnonzero(f.is_enforced)] for f in families],
             format="csr",
