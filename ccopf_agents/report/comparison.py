@@ -9,8 +9,9 @@ from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.costs import is_strictly_convex
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.verify.operation import Operation
+from ccopf_agents.verify.standard import EXACT, cost_scale, standard_of
 
-_SAME_COST, _SAME_AC_COST = 1e-6, 1e-5
 _SAME_OUTPUT_MW = 0.01
 
 
@@ -23,6 +24,8 @@ class CentralComparison:
     is_cheaper: bool
     is_local: bool
     """Whether the problem need not be convex, so that two solves may find different optima."""
+    is_exact: bool
+    """Whether the solvers come so near the optimum that they should agree on the dispatch."""
     largest_difference_mw: float
     may_tie: bool
     """Whether some cost is not strictly convex, so that there may be several optima."""
@@ -37,15 +40,17 @@ def compare(isos: Sequence[SolvedIso], central: Mapping[str, RegionResult]) -> C
     differences = [np.abs(i.result.dispatch_mw - central[i.name].dispatch_mw) for i in isos]
     units = [iso.region.generators for iso in isos]
     curves = [curve for u in units for curve in u.cost[u.p_max_mw > u.p_min_mw]]
-    federation, gap = isos[0].federation, (sum(i.cost for i in isos) - cost) / max(abs(cost), 1.0)
-    is_ac = federation.power_flow == "ac"
+    federation, standard = isos[0].federation, standard_of(isos[0].federation)
+    costs = Operation(federation, {iso.region: iso.result for iso in isos}).costs().values()
+    gap = (sum(own.sum() for own in costs) - cost) / cost_scale(costs)
     return CentralComparison(
         cost=cost,
         dispatch_mw={name: result.dispatch_mw for name, result in central.items()},
         relative_gap=abs(gap),
-        same_cost=abs(gap) <= (_SAME_AC_COST if is_ac else _SAME_COST),
+        same_cost=abs(gap) <= standard.tolerance,
         is_cheaper=gap < 0,
-        is_local=is_ac or federation.optimises_shares,
+        is_local=bool(standard.why_local),
+        is_exact=standard is EXACT,
         largest_difference_mw=max(difference.max(initial=0.0) for difference in differences),
         may_tie=not all(map(is_strictly_convex, curves)) or any(i.region.devices for i in isos),
     )

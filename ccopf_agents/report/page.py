@@ -32,6 +32,7 @@ def write_report(folder: Path) -> Path:
     with chart_style():
         content = _checks(run) | _results(run) | _exchange(run)
     content |= {"run": run, "summary": run.summary, "federation": run.federation}
+    content["is_ac"] = run.federation.power_flow == "ac"
     members = run.federation.members
     write_page(folder / REPORT, "page.html", members, format="ccopf-report", **content)
     return folder / REPORT

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.verify.constraints import limited_branches, limited_buses
+from ccopf_agents.model.arrays import Ints
 from ccopf_agents.verify.grid import Flows
 from ccopf_agents.verify.group import Constraints
 from ccopf_agents.verify.many_solves import ManySolves
@@ -22,7 +21,7 @@ class Breaks(NamedTuple):
     by_group: list[Ints]
     """Side × element × period."""
     any_limit: Ints
-    """By period, of flows and voltages."""
+    """By period, of the network's limits."""
     unsolved: int = 0
 
 
@@ -35,9 +34,9 @@ def count_ac_breaks(
     for period, flows in _sampled_flows(operation, samples, rng):
         any_broken = np.zeros(len(flows.surplus_mw), dtype=bool)
         for group, count in zip(groups, counts, strict=True):
-            lowest, highest = _values(operation, group, flows)
+            values = group.at_ends(flows)
             lower, upper = group.lower - group.tolerance, group.upper + group.tolerance
-            broken = ~np.stack([lowest >= lower, highest <= upper])
+            broken = ~np.stack([values.min(axis=0) >= lower, values.max(axis=0) <= upper])
             count[:, :, period] += np.count_nonzero(broken, axis=2)
             if group.kind != "supply":
                 any_broken |= broken.any(axis=(0, 1))
@@ -62,14 +61,3 @@ def _sampled_flows(
             for batch in np.split(errors, range(at_once, samples, at_once)):
                 injections = operation.injections_under(batch, period[None])
                 yield period, grid.flows(injections, grid.solve_near(known, jacobian, injections))
-
-
-def _values(operation: Operation, group: Constraints, flows: Flows) -> tuple[Floats, Floats]:
-    """Element × sample, for the lower and for the upper limit. A rating holds at both ends."""
-    if group.kind == "flow":
-        lines = limited_branches(operation)
-        ends_mw = flows.from_mw[lines], flows.to_mw[lines]
-        return np.minimum(*ends_mw), np.maximum(*ends_mw)
-    if group.kind == "voltage":
-        return (flows.voltage_pu[limited_buses(operation)],) * 2
-    return (flows.surplus_mw[None, :],) * 2

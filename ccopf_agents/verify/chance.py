@@ -31,11 +31,14 @@ def check_chance(
     network = [group for group in uncertain if group.is_ac or group.by_farm is not None]
     balance = [group for group in uncertain if group not in network]
     balance_samples = _BALANCE_SAMPLES_PER_SAMPLE * samples
+    notes: tuple[str, ...] = ()
     if operation.is_ac:
-        samples = max(samples // _SAMPLES_PER_AC_SAMPLE, FEWEST_SAMPLES)
+        samples, allowed = max(samples // _SAMPLES_PER_AC_SAMPLE, FEWEST_SAMPLES), _AC_ALLOWANCE
         network_counts, any_counts, unsolved = count_ac_breaks(operation, network, samples, rng)
+        notes = tuple(_ac_notes(operation, samples, unsolved))
     else:
-        network_counts, any_counts, unsolved = _count_network_breaks(network, wind, samples, rng)
+        network_counts, any_counts, _ = _count_network_breaks(network, wind, samples, rng)
+        allowed = 1.0
     balance_counts = _count_balance_breaks(balance, wind, balance_samples, rng)
 
     # Bonferroni: each end of each interval gets an equal part of the chance to be wrong.
@@ -45,7 +48,7 @@ def check_chance(
         risk
         for groups, counts, total, allowance in (
             (balance, balance_counts, balance_samples, 1.0),
-            (network, network_counts, samples, _AC_ALLOWANCE if operation.is_ac else 1.0),
+            (network, network_counts, samples, allowed),
         )
         for group, count in zip(groups, counts, strict=True)
         for risk in _risks(group, count, total, tail, allowance)
@@ -59,7 +62,7 @@ def check_chance(
         confidence=CONFIDENCE,
         risks=tuple(risks),
         any_limit=tuple(rates(any_counts, samples, tail)),
-        notes=tuple(_ac_notes(operation, samples, unsolved)) if operation.is_ac else (),
+        notes=notes,
     )
 
 

@@ -50,8 +50,8 @@ def verify_run(run: RunFolder, samples: int = DEFAULT_SAMPLES, seed: int = 0) ->
     try:
         constraints = all_constraints(operation, alone=run.summary.alone)
     except NoPowerFlowError as error:
-        fault = f"Newton's method finds no AC power flow for the schedule in period {error}."
-        return answer(passed=False, optimum=without_dispatch([*edits, fault], _central_cost(run)))
+        faults = [*edits, str(error)]
+        return answer(passed=False, optimum=without_dispatch(faults, _central_cost(run)))
 
     faults = [*edits, *_misstated_totals(run, stated)]
     optimum = check_optimum(operation, constraints, _central_cost(run), faults)

@@ -1,13 +1,14 @@
 """Every constraint of the problem, with the value that a schedule gives it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Floats
 from ccopf_agents.verify.group import Constraints, Name
+from ccopf_agents.verify.limits import LimitCheck, limit_checks
 from ccopf_agents.verify.operation import Operation
 
 _AC_MARGIN_TOLERANCE = 1e-3
@@ -15,24 +16,14 @@ _AC_MARGIN_TOLERANCE = 1e-3
 
 
 def all_constraints(operation: Operation, *, alone: bool = False) -> list[Constraints]:
+    limits = [_limits(operation, check) for check in limit_checks(operation).values()]
     return [
         *operation.units.constraints(),
         *_devices(operation),
         *_devices_between_regions(operation),
         *([_exports(operation)] if alone else []),
-        *(_under_ac if operation.is_ac else _under_linear)(operation, *_network(operation)),
+        *(_under_ac if operation.is_ac else _under_linear)(operation, _supply(operation), limits),
     ]
-
-
-def limited_branches(operation: Operation) -> Ints:
-    branches = operation.whole.branches
-    return np.flatnonzero(branches.flow_limited & np.isfinite(branches.rating_mw))
-
-
-def limited_buses(operation: Operation) -> Ints:
-    buses = operation.whole.buses
-    chosen = buses.voltage_limited & np.isnan(buses.held_voltage_pu)
-    return np.flatnonzero(chosen & operation.grid.has_voltages)
 
 
 def _devices(operation: Operation) -> Iterator[Constraints]:
@@ -71,70 +62,60 @@ def _exports(operation: Operation) -> Constraints:
     return Constraints("export", names, np.array(exports_mw), 0.0, 0.0, is_ac=operation.is_ac)
 
 
-def _network(operation: Operation) -> tuple[Constraints, Constraints, Constraints]:
-    """Supply, flows and voltages, as yet without the wind error's effect."""
-    federation, whole, forecast = operation.federation, operation.whole, operation.forecast
-    supply = Constraints("supply", [("supply", None)], forecast.surplus_mw[None, :], 0.0, 0.0)
+def _supply(operation: Operation) -> Constraints:
+    """This and the limits are as yet without the wind error's effect."""
+    federation, surplus_mw = operation.federation, operation.forecast.surplus_mw[None, :]
+    supply = Constraints("supply", [("supply", None)], surplus_mw, 0.0, 0.0)
     if federation.balancing == "slack":
         supply = replace(supply, upper=np.inf, risk=federation.risk_balance)
-    lines, buses = limited_branches(operation), limited_buses(operation)
-    rating_mw = whole.branches.rating_mw[lines, None]
-    flows = Constraints(
-        "flow",
-        [(f"flow of {name}", iso) for name, iso in map(operation.branch_name, lines)],
-        forecast.from_mw[lines],
-        -rating_mw,
-        rating_mw,
-        risk=federation.risk_state,
+    return replace(supply, at_ends=lambda flows: flows.surplus_mw[None, None, :])
+
+
+def _limits(operation: Operation, check: LimitCheck) -> Constraints:
+    rows = np.flatnonzero(check.is_limited)
+    return Constraints(
+        check.kind,
+        [(f"{check.kind} of {name}", iso) for name, iso in map(check.name, rows.tolist())],
+        check.ends(operation.forecast)[0][rows],
+        check.lower[rows, None],
+        check.upper[rows, None],
+        check.unit,
+        risk=operation.federation.risk_state,
+        at_ends=lambda flows: np.array([end[rows] for end in check.ends(flows)]),
     )
-    voltages = Constraints(
-        "voltage",
-        [(f"voltage of {name}", iso) for name, iso in map(operation.bus_name, buses)],
-        forecast.voltage_pu[buses],
-        whole.buses.v_min_pu[buses, None],
-        whole.buses.v_max_pu[buses, None],
-        "p.u.",
-        risk=federation.risk_state,
-    )
-    return supply, flows, voltages
 
 
 def _under_linear(
-    operation: Operation, supply: Constraints, flows: Constraints, voltages: Constraints
+    operation: Operation, supply: Constraints, limits: Sequence[Constraints]
 ) -> Iterator[Constraints]:
     yield replace(supply, by_total=np.ones_like(supply.value)) if supply.risk else supply
-    grid, whole = operation.grid, operation.whole
-    by_farm = grid.solve_change(operation.farm_injections)
+    grid = operation.grid
+    by_farm = grid.linear_effects(grid.solve_change(operation.farm_injections))
     # Equal shares must give equal columns to the last bit, so each is solved once.
     answers, of_period = np.unique(operation.answer_injections, axis=1, return_inverse=True)
-    by_total = grid.solve_change(answers)[:, of_period.ravel()]
-    for group, effect in (
-        (flows, partial(grid.flow_changes_mw, whole.branches.take(limited_branches(operation)))),
-        (voltages, partial(grid.voltages_pu, whole.buses.number[limited_buses(operation)])),
-    ):
-        yield replace(group, by_farm=effect(by_farm), by_total=effect(by_total))
+    by_total = grid.linear_effects(grid.solve_change(answers)[:, of_period.ravel()])
+    for group in limits:
+        yield replace(group, by_farm=group.at_ends(by_farm)[0], by_total=group.at_ends(by_total)[0])
 
 
 def _under_ac(
-    operation: Operation, supply: Constraints, flows: Constraints, voltages: Constraints
+    operation: Operation, supply: Constraints, limits: Sequence[Constraints]
 ) -> Iterator[Constraints]:
     """The margins are those of the error's linear effect at each period's power flow."""
-    wind, forecast = operation.federation.wind, operation.forecast
-    lines, buses = limited_branches(operation), limited_buses(operation)
-    bands = np.zeros((2, 2 * len(lines) + len(buses) + 1, operation.federation.periods))
+    wind, groups = operation.federation.wind, [supply, *limits]
+    values = [group.at_ends(operation.forecast) for group in groups]
+    bands = [np.zeros((2, *at_ends.shape)) for at_ends in values]
     for mixture, periods in wind.mixtures_in_use() if wind.names else ():
         for t in periods:
             answers = np.outer(operation.answer_injections[:, t], wind.capacity_mw)
-            on = operation.ac_grid.linear_effects(
+            effects = operation.ac_grid.linear_effects(
                 operation.states[:, t], operation.farm_injections + answers
             )
-            on_limits = np.vstack([on.from_mw[lines], on.to_mw[lines], on.voltage_pu[buses]])
-            bands[:, :-1, t] = mixture.band(on_limits, flows.risk)
-            if supply.risk:
-                bands[:, -1:, t] = mixture.band(on.surplus_mw[None, :], supply.risk)
-    bands -= _AC_MARGIN_TOLERANCE * np.abs(bands) * np.array([-1, 1])[:, None, None]
-    at_from, at_to, of_voltages, of_supply = np.split(bands, [len(lines), 2 * len(lines), -1], 1)
-    at_to += (forecast.to_mw - forecast.from_mw)[lines]
-    at_worse_end = np.stack([np.minimum(at_from, at_to)[0], np.maximum(at_from, at_to)[1]])
-    for group, band in (supply, of_supply), (flows, at_worse_end), (voltages, of_voltages):
-        yield replace(group, band=band, is_ac=True)
+            for group, band in zip(groups, bands, strict=True):
+                if group.risk:
+                    found = mixture.band(np.concatenate(group.at_ends(effects)), group.risk)
+                    band[..., t] = np.reshape(found, band.shape[:-1])
+    for group, at_ends, (low, high) in zip(groups, values, bands, strict=True):
+        low = low + _AC_MARGIN_TOLERANCE * np.abs(low) + (at_ends - group.value)
+        high = high - _AC_MARGIN_TOLERANCE * np.abs(high) + (at_ends - group.value)
+        yield replace(group, band=np.stack([low.min(axis=0), high.max(axis=0)]), is_ac=True)

@@ -89,12 +89,11 @@ class LinearGrid:
         matrix, offset = self._active_flow(branches)
         return np.asarray(matrix @ states + offset[:, None])
 
-    def flow_changes_mw(self, branches: Branches, changes: Floats) -> Floats:
-        return np.asarray(self._active_flow(branches)[0] @ changes)
-
-    def voltages_pu(self, numbers: Ints, states: Floats) -> Floats:
-        buses = self.whole.buses
-        return states[len(buses) + positions(buses.number, numbers)]
+    def linear_effects(self, changes: Floats) -> Flows:
+        """What these changes of the states add to any case."""
+        flows_mw = self._active_flow(self.whole.branches)[0] @ changes
+        nothing = np.zeros(changes.shape[1])
+        return Flows(flows_mw, flows_mw, np.split(changes, 2)[1], nothing, nothing)
 
     def _active_flow(self, branches: Branches) -> tuple[sparse.csr_array, Floats]:
         if not self.has_voltages:

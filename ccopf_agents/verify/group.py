@@ -1,6 +1,6 @@
 """Constraints of one kind, with the values that a schedule gives them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.wind import Mixture, Wind
 from ccopf_agents.verify.findings import Kind
+from ccopf_agents.verify.grid import Flows
 
 MW_PER_UNIT = {"MW": 1.0, "MWh": 1.0, "p.u.": 100.0}
 """Lets amounts of any unit be ranked together."""
@@ -40,6 +41,8 @@ class Constraints:
     """Side × element × period: the effect's two quantiles, if it has another form (AC)."""
     risk: float = 0.0
     """0 for constraints on the schedule itself."""
+    at_ends: Callable[[Flows], Floats] = lambda _: np.zeros(0)
+    """End × element × case: the values in a power flow, at each place where the bounds hold."""
     is_ac: bool = False
 
     @property

@@ -16,7 +16,12 @@ from ccopf_agents.verify.units import Units
 
 
 class NoPowerFlowError(Exception):
-    """Newton's method finds no power flow for an `ac` schedule. The argument is the period."""
+    """Newton's method finds no power flow for an `ac` schedule."""
+
+    def __init__(self, period: int) -> None:
+        super().__init__(
+            f"Newton's method finds no AC power flow for the schedule in period {period}."
+        )
 
 
 class Operation:
@@ -72,14 +77,13 @@ class Operation:
             raise NoPowerFlowError(period)
         return np.column_stack([found for found in states if found is not None])
 
+    @property
+    def model(self) -> AcGrid | LinearGrid:
+        return self.ac_grid if self.is_ac else self.grid
+
     @cached_property
     def forecast(self) -> Flows:
-        return (self.ac_grid if self.is_ac else self.grid).flows(self.injections, self.states)
-
-    def flows_mw(self, region: Region) -> Floats:
-        """At the from-end of each branch as this region lists it, tie lines included."""
-        branches = region.on_base(self.whole.base_mva).branches
-        return (self.ac_grid if self.is_ac else self.grid).flows_mw(branches, self.states)
+        return self.model.flows(self.injections, self.states)
 
     def injections_under(self, errors: Floats, periods: Ints) -> Floats:
         """A column for each row of `errors`, in its own one of `periods` or all in the only one."""

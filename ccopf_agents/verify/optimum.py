@@ -1,37 +1,16 @@
 """The first question: is the dispatch the central optimum, and feasible?"""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Floats, positions
-from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.limit_families import LIMIT_FAMILIES
 from ccopf_agents.verify.findings import Breach, OptimumCheck
 from ccopf_agents.verify.group import AC_TOLERANCE, MW_PER_UNIT, TOLERANCE, Constraints
+from ccopf_agents.verify.limits import limit_checks
 from ccopf_agents.verify.operation import Operation
-
-
-class _Standard(NamedTuple):
-    """How near to the central cost a run must be."""
-
-    tolerance: float
-    why_local: str = ""
-
-    def accepts(self, relative_gap: float) -> bool:
-        """A feasible schedule may well be cheaper than a local optimum."""
-        return (relative_gap if self.why_local else abs(relative_gap)) <= self.tolerance
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        note = (
-            f"{self.why_local}, so the optimum is a local one and two solves may differ. The run "
-            f"may cost less than the central solve, or up to {self.tolerance:.4%} more."
-        )
-        return (note,) if self.why_local else ()
-
-
-_EXACT = _Standard(1e-8)
+from ccopf_agents.verify.standard import EXACT, cost_scale, standard_of
 
 
 def check_verdict(central_cost: float | None) -> OptimumCheck:
@@ -65,9 +44,8 @@ def check_optimum(
     """Optima need not be unique, so costs are compared and megawatts are not."""
     federation, stated, costs = operation.federation, operation.stated, operation.costs()
     cost = float(sum(own.sum() for own in costs.values()))
-    # Costs of both signs may add up to nearly nothing.
-    scale = max(1.0, sum(float(np.abs(own).sum()) for own in costs.values()))
-    exact, standard = _EXACT.tolerance * scale, _standard(federation)
+    scale, standard = cost_scale(costs.values()), standard_of(federation)
+    exact = EXACT.tolerance * scale
 
     pairs = [(group, group.excess(federation.wind)) for group in constraints]
     breaches, problems = _breaches(pairs), list(faults)
@@ -100,16 +78,6 @@ def check_optimum(
         tolerance=standard.tolerance,
         notes=standard.notes,
     )
-
-
-def _standard(federation: Federation) -> _Standard:
-    if federation.power_flow == "ac":
-        return _Standard(1e-5, "The AC equations are not convex")
-    if not federation.optimises_shares:
-        return _EXACT
-    if any(len(mixture.weights) > 1 for mixture, _ in federation.wind.mixtures_in_use()):
-        return _Standard(1e-6, "Optimised shares under a mixture are not a convex problem")
-    return _Standard(1e-6)
 
 
 def _breaches(excesses: Sequence[tuple[Constraints, Floats]]) -> tuple[Breach, ...]:
@@ -146,21 +114,18 @@ def _difference(cost: float, other: float) -> str:
 
 
 def _file_mismatches(operation: Operation) -> Iterator[str]:
-    """The flows and voltages in the files must be those of the dispatch."""
-    forecast, flows_mw, voltages_pu = operation.forecast, {}, {}
-    for region, result in operation.stated.items():
-        flows_mw[region.name] = operation.flows_mw(region) - result.flows.value
-        if result.voltages is not None:
-            rows = positions(operation.whole.buses.number, region.buses.number)
-            voltages_pu[region.name] = forecast.voltage_pu[rows] - result.voltages.value
-    for file, unit, by_iso in (
-        ("lines.csv", "MW", flows_mw),
-        ("voltages.csv", "p.u.", voltages_pu),
-    ):
-        errors = {name: np.abs(error).max(initial=0) for name, error in by_iso.items()}
+    """The values in the limits' files must be those of the dispatch."""
+    files = {family.key: family.file for family in LIMIT_FAMILIES}
+    tolerances = AC_TOLERANCE if operation.is_ac else TOLERANCE
+    for key, check in limit_checks(operation).items():
+        errors = {
+            region.name: np.abs(check.of_region(region) - result.limits[key].value).max(initial=0)
+            for region, result in operation.stated.items()
+            if key in result.limits
+        }
         iso = max(errors, key=errors.__getitem__, default=None)
-        if iso is not None and errors[iso] > (AC_TOLERANCE if operation.is_ac else TOLERANCE)[unit]:
+        if iso is not None and errors[iso] > tolerances[check.unit]:
             yield (
-                f"The dispatch gives values up to {errors[iso]:.4g} {unit} away from those in "
-                f"{file} of {iso}."
+                f"The dispatch gives values up to {errors[iso]:.4g} {check.unit} away from those "
+                f"in {files[key]}.csv of {iso}."
             )

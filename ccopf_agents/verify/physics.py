@@ -1,14 +1,14 @@
 """The third question: how far is the linear model from an AC power flow?"""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.verify.constraints import limited_branches, limited_buses
 from ccopf_agents.verify.findings import AcCases, Deviation, PhysicsCheck
+from ccopf_agents.verify.grid import Flows
 from ccopf_agents.verify.group import MW_PER_UNIT, TOLERANCE
+from ccopf_agents.verify.limits import LimitCheck, limit_checks
 from ccopf_agents.verify.operation import Operation
 
 _MOST_PERIODS = 48
@@ -17,15 +17,13 @@ _POOR_VOLTAGE_PU = 0.01
 _POOR_SHARE_OF_LARGEST_FLOW = 0.05
 
 
-@dataclass(frozen=True, eq=False)
 class _Comparison:
-    """Element × case, under both models."""
+    """One family's values under both models, element × case. Under AC, at the larger end."""
 
-    name: Callable[[int], tuple[str, str]]
-    unit: str
-    periods: Ints
-    linear: Floats
-    ac: Floats
+    def __init__(self, check: LimitCheck, periods: Ints, linear: Flows, ac: Flows) -> None:
+        self.check, self.periods, self.linear = check, periods, check.ends(linear)[0]
+        ends = check.ends(ac)
+        self.ac = np.choose(np.abs(ends).argmax(axis=0), ends)
 
     def worst(self) -> Deviation | None:
         if not self.ac.size:
@@ -33,17 +31,19 @@ class _Comparison:
         row, case = divmod(int(np.abs(self.ac - self.linear).argmax()), len(self.periods))
         return self._at(row, case)
 
-    def broken(self, rows: Ints, lower: Floats, upper: Floats) -> Iterator[Deviation]:
-        """Of the limited `rows`, each in its worst case."""
+    def broken(self) -> Iterator[Deviation]:
+        """Each in its worst case."""
+        lower, upper = self.check.lower, self.check.upper
         excess = np.maximum(lower[:, None] - self.ac, self.ac - upper[:, None])
-        beyond = excess[rows].max(axis=1) > TOLERANCE[self.unit]
-        for row in rows[beyond].tolist():
+        beyond = excess.max(axis=1) > TOLERANCE[self.check.unit]
+        for row in np.flatnonzero(beyond & self.check.is_limited).tolist():
             case = int(excess[row].argmax())
             yield self._at(row, case, float(np.clip(self.ac[row, case], lower[row], upper[row])))
 
     def _at(self, row: int, case: int, limit: float | None = None) -> Deviation:
         values = float(self.linear[row, case]), float(self.ac[row, case])
-        return Deviation(*self.name(row), int(self.periods[case]) + 1, *values, self.unit, limit)
+        period = int(self.periods[case]) + 1
+        return Deviation(*self.check.name(row), period, *values, self.check.unit, limit)
 
 
 def check_physics(operation: Operation, seed: int) -> PhysicsCheck:
@@ -75,8 +75,7 @@ def _spread(periods: int, count: int) -> Ints:
 
 def _compare(operation: Operation, periods: Ints, errors: Floats) -> AcCases:
     """One case for each of `periods`, with its row of `errors`."""
-    grid, buses, branches = operation.grid, operation.whole.buses, operation.whole.branches
-    injections = operation.injections_under(errors, periods)
+    grid, injections = operation.grid, operation.injections_under(errors, periods)
     attempts = [operation.ac_grid.solve(case) for case in injections.T]
     solutions = [states for states in attempts if states is not None]
     if not solutions:
@@ -86,19 +85,15 @@ def _compare(operation: Operation, periods: Ints, errors: Floats) -> AcCases:
     linear = grid.flows(injections, grid.solve(injections))
     ac = operation.ac_grid.flows(injections, np.column_stack(solutions))
 
-    sending_mw = np.where(np.abs(ac.from_mw) >= np.abs(ac.to_mw), ac.from_mw, ac.to_mw)
-    flows = _Comparison(operation.branch_name, "MW", periods, linear.from_mw, sending_mw)
-    voltages = _Comparison(operation.bus_name, "p.u.", periods, linear.voltage_pu, ac.voltage_pu)
-    broken = [
-        *flows.broken(limited_branches(operation), -branches.rating_mw, branches.rating_mw),
-        *voltages.broken(limited_buses(operation), buses.v_min_pu, buses.v_max_pu),
-    ]
+    checks = limit_checks(operation)
+    families = {key: _Comparison(check, periods, linear, ac) for key, check in checks.items()}
+    broken = [found for family in families.values() for found in family.broken()]
     broken.sort(key=lambda found: -abs(found.ac - (found.limit or 0)) * MW_PER_UNIT[found.unit])
     return AcCases(
         attempted=len(attempts),
         converged=len(solutions),
-        worst_flow=flows.worst(),
-        worst_voltage=voltages.worst() if grid.has_voltages else None,
+        worst_flow=families["flows"].worst(),
+        worst_voltage=families["voltages"].worst() if grid.has_voltages else None,
         losses_mw=_range(ac.losses_mw),
         surplus_mw=_range(linear.surplus_mw),
         broken_limits=tuple(broken),

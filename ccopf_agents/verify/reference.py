@@ -2,16 +2,13 @@
 
 from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import InfeasibleError
-from ccopf_agents.model.federation import BLOCK_SOLVER
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.run_folder.folder import RunFolder
 
 
 def solve_reference(run: RunFolder) -> dict[str, RegionResult] | None:
     """Each ISO's part of it, or None if there is none. The run must be whole."""
-    # Each of AC's rounds is a whole solve, which takes the default solver ten times as long.
-    solver = BLOCK_SOLVER if run.federation.power_flow == "ac" else None
     try:
-        return solve_central(run.federation, run.regions, solver, alone=run.summary.alone)
+        return solve_central(run.federation, run.regions, alone=run.summary.alone)
     except InfeasibleError:
         return None
