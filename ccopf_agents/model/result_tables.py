@@ -156,7 +156,7 @@ RESULT_TABLES: tuple[type[ResultTable], ...] = (
     TieTable,
     ReserveTable,
 )
-"""All but those of the devices."""
+"""All but those of the devices. The dispatch stays first."""
 
 
 def tables_of(region: Region) -> list[ResultTable]:

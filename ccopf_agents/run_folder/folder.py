@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.exchange.message_log import LOG_NAME
-from ccopf_agents.model.result_tables import result_from, tables_of
 from ccopf_agents.run_folder import layout
 from ccopf_agents.run_folder.summary import AgentSummary, Failure, Summary, read_summary
 
@@ -124,6 +123,8 @@ class AgentFolder:
 
     def result(self) -> RegionResult:
         """All result files as they are now."""
+        from ccopf_agents.model.result_tables import result_from
+
         stored = {table: self._read(table) for table in self._tables()}
         whole, own = self.run.summary, self.summary
         if whole.objective is None or own.own_cost is None:
@@ -144,6 +145,8 @@ class AgentFolder:
 
     def _tables(self) -> list[ResultTable]:
         """Those that the run wrote, and that are read back."""
+        from ccopf_agents.model.result_tables import tables_of
+
         if (status := self.run.summary.status) != "optimal":
             raise InputError(f"{self.run.path} holds no results: its status is {status!r}.")
         federation, tables = self.run.federation, tables_of(self.region)

@@ -22,7 +22,6 @@ from ccopf_agents.formats.private_files import (
     write_private,
     writing,
 )
-from ccopf_agents.model.result_tables import RESULT_TABLES
 from ccopf_agents.run_folder import folder_lock
 
 SUMMARY = "summary.json"
@@ -32,17 +31,22 @@ REGION = "region.json"
 VERIFICATION = "verify.json"
 AUDIT = "audit.json"
 REPORT = "report.html"
-# The dispatch is published last: where it exists, so do the others.
-RESULT_FILES = tuple(f"{name}.csv" for name in (*DEVICES, *(t.file for t in RESULT_TABLES[::-1])))
 RUN_FORMAT = "ccopf-run"
 
 _RUNS = Path("runs")
-_REPLACEABLE = {
-    *(SUMMARY, FEDERATION, AGENTS, REGION, LOG_NAME, REFUSALS_NAME, RECORD_NAME, *RESULT_FILES),
+_OTHER_ENTRIES = (
+    *(SUMMARY, FEDERATION, AGENTS, REGION, LOG_NAME, REFUSALS_NAME, RECORD_NAME),
     *(VERIFICATION, AUDIT, REPORT),
-}
-_HALF_WRITTEN = {staged(Path(name)).name for name in _REPLACEABLE}
+)
 _claiming = threading.Lock()
+
+
+def result_files() -> list[str]:
+    """In the order of their publication. Where the dispatch exists, so do the others."""
+    # Late, since that loads scipy, and the launcher needs this module before its supervisor starts.
+    from ccopf_agents.model.result_tables import RESULT_TABLES
+
+    return [f"{name}.csv" for name in (*DEVICES, *(table.file for table in RESULT_TABLES[::-1]))]
 
 
 def agent_folder(run: Path, name: str) -> Path:
@@ -109,7 +113,7 @@ def lay_out_agent(run: Path, name: str, federation_file: bytes, region_file: byt
 
 def remove_results(folder: Path) -> None:
     """Leave no result of a failed run in one ISO's folder."""
-    for name in reversed(RESULT_FILES):
+    for name in reversed(result_files()):
         for path in (folder / name, staged(folder / name)):
             with suppress(OSError):
                 path.unlink()
@@ -131,8 +135,10 @@ def _check_free(out: Path | None, force: bool, files: Mapping[str, bytes]) -> bo
         raise _taken(out)
     if not _is_finished_run(out):
         _check_abandoned(out, entries, files)
+    whole = {*_OTHER_ENTRIES, *result_files()}
+    replaceable = whole | {staged(Path(name)).name for name in whole}
     for entry in entries:
-        if entry.name not in _REPLACEABLE and entry.name not in _HALF_WRITTEN:
+        if entry.name not in replaceable:
             raise InputError(
                 f"{entry} is not part of a run, so --force leaves the folder alone. "
                 "Move it away, or choose another --out."

@@ -15,7 +15,7 @@ from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.model.result_table import Columns
 from ccopf_agents.model.result_tables import tables_of
-from ccopf_agents.run_folder.layout import RESULT_FILES
+from ccopf_agents.run_folder.layout import result_files
 
 _ROWS_AT_ONCE = 20_000
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "'")
@@ -28,7 +28,7 @@ def stage_results(folder: Path, region: Region, result: RegionResult) -> None:
 
 
 def publish_results(folder: Path) -> None:
-    for name in RESULT_FILES:
+    for name in result_files():
         if staged(folder / name).exists():
             publish(folder / name)
 

@@ -23,11 +23,13 @@ from ccopf_agents.report import messages
 from ccopf_agents.report.page import write_report
 from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
+from ccopf_agents.verify.check import verify_run
 from tests.support.browser import chromium, sound_page
 from tests.support.commands import ccopf
 from tests.support.random_devices import random_device_study
 from tests.support.random_study import random_study
 from tests.support.studies import CONFIGS, nine_bus, triangle, wind
+from tests.verify.schedules import edit_table
 
 # A region's name cannot hold a slash, so closing tags go into the other names.
 REGION_NAMES = [
@@ -347,6 +349,21 @@ def test_another_optimum_of_linear_costs_is_no_fault(browser, tmp_path):
     with sound_page(browser, write_report(folder)) as page:
         assert page.inner_text(".card.good strong") == "Same cost"
         assert "need not be unique" in page.inner_text(".card.good")
+
+
+@pytest.mark.parametrize(("moved_mw", "is_same"), [(1e-7, True), (1e-5, False)])
+def test_the_cost_is_the_same_only_where_verify_says_so(tmp_path, moved_mw, is_same):
+    """The relative gaps are 1e-9 and 1e-7."""
+    case = triangle(tmp_path / "triangle.m")
+    study = {"case": str(case), "regions": {"a": [10], "b": [20, 30]}, "power_flow": "dc"}
+    folder = run_central(load_study(study), tmp_path / "run").path
+    edit_json(folder / "summary.json", protocol="secure-sum")
+    edit_table(folder / "agents/a/dispatch.csv", "p_mw", -moved_mw)
+    edit_table(folder / "agents/b/dispatch.csv", "p_mw", moved_mw)
+    optimum = verify_run(open_run_folder(folder)).optimum
+    assert (abs(optimum.relative_gap) <= optimum.tolerance) == is_same
+    page = write_report(folder).read_text(encoding="utf-8")
+    assert ("Same cost" in page, "Different cost" in page) == (is_same, not is_same)
 
 
 def test_a_failed_run_shows_where_it_stopped(browser, tmp_path):

@@ -14,9 +14,11 @@ from hypothesis import strategies as st
 from ccopf_agents.central.run import run_central
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.costs import QuadraticCost
+from ccopf_agents.model.limit_families import LIMIT_FAMILIES
 from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.run_folder.summary import Failure, write_summary
 from ccopf_agents.study.load import load_study
+from ccopf_agents.verify import limits
 from ccopf_agents.verify.check import verify_run
 from ccopf_agents.verify.findings import (
     dispatch_digest,
@@ -265,3 +267,10 @@ def test_a_newer_file_is_refused(tmp_path):
     (tmp_path / "verify.json").write_text('{"format": "ccopf-verify", "format_version": 2}')
     with pytest.raises(InputError, match="Upgrade"):
         read_verification(run)
+
+
+def test_every_family_has_a_check_and_one_without_is_an_error(tmp_path, monkeypatch):
+    assert set(limits.CHECKS) == {family.key for family in LIMIT_FAMILIES}
+    monkeypatch.delitem(limits.CHECKS, "voltages")
+    with pytest.raises(InputError, match="`voltages`, which `verify` has no check for"):
+        verify_run(solved(tmp_path))

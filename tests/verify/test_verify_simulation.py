@@ -125,7 +125,7 @@ def test_ac_figures_equal_pypowers_runpf():
 
 def test_a_voltage_limit_that_only_ac_breaks_is_named():
     plain = operation_of(load_study({"case": "case39", "regions": 1}))
-    linear_pu = plain.grid.voltages_pu(np.array([3]), plain.states).item()
+    linear_pu = plain.forecast.voltage_pu[plain.whole.buses.number == 3].item()
     limits = {"voltages": [3], "voltage_pu": {3: [linear_pu - 0.005, 1.1]}}
     study = load_study({"case": "case39", "regions": 1, "limits": limits})
     found = check_physics(operation_of(study), seed=0)
