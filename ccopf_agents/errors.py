@@ -1,7 +1,7 @@
 """Expected failures. Each kind has its own exit code and is shown without a traceback."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class CcopfError(Exception):
@@ -26,18 +26,6 @@ _PLAIN_WORDS = {
     SURPLUS: "units cannot turn down far enough: {} too much",
     RESERVE: "units cannot hold the reserve for the wind error: {} too little",
 }
-_REMEDIES = {
-    SUPPLY: "Give units more capacity or faster ramps. If no load may be shed yet, set "
-    "`shedding_cost`.",
-    SURPLUS: "Lower `p_min_mw` in the generator table, give units faster ramps, or switch some off "
-    "with `availability_mw`. If no wind may be curtailed yet, set `wind.curtailment_cost`.",
-    RESERVE: "Raise `risk.balance`, let more units participate, or fit an error that follows the "
-    "forecast with `ccopf fit-wind --levels`.",
-    "the ramp of": "Give that unit a larger `ramp_mw`, or let its `availability_mw` change slower.",
-    "": "Where a flow or a voltage is the cause, `wind.curtailment_cost` and `shedding_cost` give "
-    "more ways to relieve it, and a higher `risk.state` narrows its margin.",
-}
-"""By the start of a constraint's name."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +41,8 @@ class Shortfall:
     unit: str = "MW"
     owner: str | None = None
     """None for a constraint of the whole federation, such as supply."""
+    remedy: str = field(default="", repr=False, compare=False)
+    """What to try, in whole sentences."""
 
     def __str__(self) -> str:
         if self.amount is None:
@@ -64,10 +54,6 @@ class Shortfall:
             return f"{whose}{finding} in period {self.period}"
         return f"{self.constraint} is short by about {size} in period {self.period}"
 
-    @property
-    def _remedy(self) -> str:
-        return next(text for start, text in _REMEDIES.items() if self.constraint.startswith(start))
-
 
 class InfeasibleError(CcopfError):
     """No dispatch meets every constraint. `shortfalls` lists the worst first."""
@@ -76,7 +62,7 @@ class InfeasibleError(CcopfError):
 
     def __init__(self, shortfalls: Sequence[Shortfall]) -> None:
         self.shortfalls = tuple(shortfalls)
-        super().__init__("\n".join(["The study is infeasible:", *explained(shortfalls)]))
+        super().__init__("\n".join(["The study is infeasible:", *explained(shortfalls)]).strip())
 
 
 def explained(shortfalls: Sequence[Shortfall]) -> tuple[str, str]:
@@ -84,7 +70,7 @@ def explained(shortfalls: Sequence[Shortfall]) -> tuple[str, str]:
     lines = [f"  {shortfall}" for shortfall in shortfalls[:5]]
     if len(shortfalls) > len(lines):
         lines.append(f"  and {len(shortfalls) - len(lines)} more")
-    return "\n".join(lines), "\n".join(dict.fromkeys(s._remedy for s in shortfalls))
+    return "\n".join(lines), "\n".join(dict.fromkeys(s.remedy for s in shortfalls if s.remedy))
 
 
 class NoAcSolutionError(CcopfError):

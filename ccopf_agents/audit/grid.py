@@ -11,7 +11,6 @@ from ccopf_agents.audit.sparse_rows import Balance, Patch, find_balances
 from ccopf_agents.audit.view import RecordEndedError, View
 from ccopf_agents.model.arrays import Floats, positions
 from ccopf_agents.model.network import ANGLE, factor_network
-from ccopf_agents.problem.formulation import Formulation
 
 States = Mapping[Bus, Floats]
 """State × period, or state × farm."""
@@ -61,7 +60,7 @@ def from_equivalents(view: View, claims: Claims) -> None:
     by_farm: dict[Bus, Floats] = {}
     for name, insider in view.insiders.items():
         own = view.formulations[name]
-        rhs = own.fixed_rhs + own.network.active @ (insider.injections_mw() - _fixed_mw(own))
+        rhs = own.fixed_rhs + own.network.active @ (insider.injections_mw() - own.fixed_mw)
         states |= _known_states(view, name, "check", rhs)
         by_farm |= _known_states(view, name, "wind", own.error_rhs)
     claims.methods["dispatch"] = "net injections at boundary buses"
@@ -85,15 +84,6 @@ def from_equivalents(view: View, claims: Claims) -> None:
                 "the flows on the lines found at those buses",
             )
         )
-
-
-def _fixed_mw(own: Formulation) -> Floats:
-    """Bus × period: the injections that `fixed_rhs` has in it, but for the wind and the shunts."""
-    by_block = (
-        block.injects @ block.variables.fixed + np.reshape(block.constant_mw, (-1, 1))
-        for block in own.blocks.values()
-    )
-    return np.asarray(sum(by_block) - own.region.buses.load_mw)
 
 
 def _width(view: View) -> int:

@@ -62,7 +62,7 @@ def marginal_slopes(view: View) -> Estimate:
     """Where a unit with a linear cost is marginal and no line binds, the price is its cost."""
     prices = np.sort(next(iter(view.results.values())).energy_price)
     prices = prices[np.diff(prices, prepend=0.0) > 1e-4 * np.abs(prices)]
-    own_slopes = np.unique(np.concatenate([f.variables.linear for f in view.formulations.values()]))
+    own_slopes = np.concatenate([f.ports.variables.linear for f in view.formulations.values()])
     prices = prices[~np.isclose(prices[:, None], own_slopes, rtol=1e-4).any(axis=1)]
     quantity = "Linear costs of marginal units, unnamed"
     return Estimate("slopes", view.others, prices[:, None], quantity, "they are the energy prices")

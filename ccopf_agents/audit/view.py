@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopf_agents.devices.block import at_buses
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.recording import Payload
 from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.model.block import at_buses
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.network import build_network
 from ccopf_agents.model.region import Region

@@ -2,19 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.table import Table
-
-if TYPE_CHECKING:
-    from ccopf_agents.model.block import Block
-    from ccopf_agents.model.federation import Federation
-    from ccopf_agents.model.region import Region
 
 Results = Mapping[str, Floats]
 """A device's `result_columns`, each as element × period."""
@@ -59,16 +53,6 @@ class Device(Table):
     @classmethod
     def label_columns(cls) -> tuple[str, ...]:
         return next(iter(cls.columns())), *cls.bus_columns
-
-    @classmethod
-    def block_module(cls) -> str:
-        """`block.py` in its folder. Reading a study need not load the solvers that this does."""
-        return f"{cls.__module__.rpartition('.')[0]}.block"
-
-    def block(self, region: "Region", federation: "Federation") -> "Block":
-        """How it enters the problem."""
-        block: Block = import_module(self.block_module()).block(self, region, federation)
-        return block
 
     def injections_mw(self, results: Results) -> Floats:
         """Bus column × element × period: what it feeds into the grid."""

@@ -7,35 +7,54 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopf_agents.devices.block import Twin
+from ccopf_agents.devices.generators.block import FASTER_RAMP
 from ccopf_agents.errors import FederationError, InfeasibleError, Shortfall
-from ccopf_agents.model.block import Twin
-from ccopf_agents.problem.formulation import Formulation
+from ccopf_agents.model.arrays import Arrays
+from ccopf_agents.model.federation import Federation
+from ccopf_agents.model.network import Network
+from ccopf_agents.model.region import Region
+from ccopf_agents.problem.formulation import Formulation, own_range
 from ccopf_agents.solvers.groups import SLOW_RAMPS
-from ccopf_agents.solvers.pool import Shares
+from ccopf_agents.solvers.pool import Total
 
-Total = Callable[[str, Shares], Shares]
 _MOST_TWINS = 500
 _MOST_ATTEMPTS = 40
 
 
 class Ready(NamedTuple):
     twins: list[Twin | None]
-    """One entry for each pair of twins in the federation; None for other ISOs' pairs."""
+    """For each pair in the federation: the own twin, placed among all blocks' elements, or None."""
     slowness: int
     """As `groups_of` takes it."""
 
 
-def get_ready(formulation: Formulation, total: Total) -> Ready:
+def formulate(
+    region: Region,
+    federation: Federation,
+    network: Network,
+    sum_ranges: Callable[[Arrays], Arrays],
+    total: Total,
+) -> tuple[Formulation, Ready]:
     """Raises `InfeasibleError` at every party if the own limits of some unit cannot be met."""
-    periods, twins = formulation.federation.periods, formulation.twins
+    ranges = sum_ranges(own_range(region, federation)) if federation.shares_wind_error else None
+    formulation = Formulation(region, federation, network, ranges)
+    return formulation, _get_ready(formulation, total)
+
+
+def _get_ready(formulation: Formulation, total: Total) -> Ready:
+    periods, first, twins = formulation.federation.periods, 0, list[Twin]()
+    for block in formulation.blocks.values():
+        twins += [twin._replace(element=first + twin.element) for twin in block.twins]
+        first += len(block.variables.fixed)
     conflicts = [s for block in formulation.blocks.values() for s in block.conflicts]
     in_conflict = np.isin(np.arange(1, periods + 1), [s.period for s in conflicts])
-    shares = {"conflicts": in_conflict, "twin_count": np.array(float(len(twins)))}
-    shares["slow_ramps"] = formulation.variables.crossing_periods > SLOW_RAMPS
-    totals = total("ready", shares)
+    addends = {"conflicts": in_conflict, "twin_count": np.array(float(len(twins)))}
+    addends["slow_ramps"] = formulation.ports.variables.crossing_periods > SLOW_RAMPS
+    totals = total("ready", addends)
     for period_index in np.flatnonzero((totals["conflicts"] > 0) & ~in_conflict).tolist():
-        name = "the ramp of another ISO's generator"
-        conflicts.append(Shortfall(name, period_index + 1, None, owner="another ISO"))
+        name, period = "the ramp of another ISO's generator", period_index + 1
+        conflicts.append(Shortfall(name, period, None, owner="another ISO", remedy=FASTER_RAMP))
     if conflicts:
         raise InfeasibleError(conflicts)
     pairs = (round(float(totals["twin_count"])) + 1) // 2
@@ -59,11 +78,11 @@ def _paired(twins: list[Twin], pairs: int, total: Total) -> list[Twin | None]:
         ]
         places = np.array([digest % size for digest in digests], dtype=np.int64)
         checks = [t.sign * (1 + (digest >> 224)) for t, digest in zip(twins, digests, strict=True)]
-        shares = {
+        addends = {
             "twin_places": np.bincount(places, minlength=size).astype(float),
             "twin_checks": np.bincount(places, checks, minlength=size).astype(float),
         }
-        totals = total("twins", shares)
+        totals = total("twins", addends)
         if totals["twin_checks"].any() or attempt == _MOST_ATTEMPTS:
             raise _unmatched(
                 [t for t, n in zip(twins, places, strict=True) if totals["twin_checks"][n]]

@@ -2,11 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
+from ccopf_agents.model.result import RegionResult
 from ccopf_agents.protocols.disclosures import Disclosure
+
+if TYPE_CHECKING:
+    from ccopf_agents.exchange.peers import Peers
+    from ccopf_agents.exchange.secure_sum import SecureSum
+    from ccopf_agents.protocols.opening import Boundary
+
+Run = Callable[[Region, Federation, "Peers", "SecureSum", "Boundary"], RegionResult]
+"""One ISO's steps after the opening."""
 
 
 class Estimate(NamedTuple):
@@ -22,8 +31,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class ProtocolEntry:
-    module: str
-    """Where its `run` is. Only agents import that, since it loads the solvers."""
+    load: Callable[[Federation], Run]
+    """Imports all that it needs. Only agents call this, since it loads the solvers."""
     settings: tuple[str, ...]
     """The fields of `Federation` that only this protocol reads."""
     disclosures: tuple[Disclosure, ...]
@@ -35,4 +44,3 @@ class ProtocolEntry:
     """Raises `InputError` for a run that would fail on this machine, whatever the peers do."""
     estimates: Callable[[Federation, Sequence[Region]], list[Estimate]] = lambda *_: []
     """From the lightest run to a likely one."""
-    late_imports: Callable[[Federation], list[str]] = lambda _: []

@@ -42,7 +42,7 @@ class Boundary:
     """For each member, the slots of the far ends of its tie lines."""
 
 
-def open_run(
+def open_protocol(
     region: Region, federation: Federation, peers: Peers, static_keys: StaticKeys | None
 ) -> tuple[PairwiseKeys, Boundary]:
     ties = region.on_base(100.0).branches.take(region.is_tie)

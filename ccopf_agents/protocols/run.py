@@ -1,8 +1,5 @@
 """The entry to every protocol."""
 
-from importlib import import_module
-
-from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.exchange.channel import Channel
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.pairwise import StaticKeys
@@ -11,7 +8,7 @@ from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
-from ccopf_agents.protocols.opening import open_run
+from ccopf_agents.protocols.opening import open_protocol
 from ccopf_agents.protocols.secure_sum.roles import root_of
 from ccopf_agents.protocols.table import protocol_named
 
@@ -20,13 +17,12 @@ def run_protocol(
     region: Region, federation: Federation, channel: Channel, static_keys: StaticKeys | None = None
 ) -> RegionResult:
     """One ISO's run. If the study is infeasible, every ISO raises `InfeasibleError`."""
-    protocol = import_module(protocol_named(federation.protocol).module)
+    run = protocol_named(federation.protocol).load(federation)
     peers = Peers(channel, Graph(federation.members, federation.links))
     channel.begin_step("open")
-    keys, boundary = open_run(region, federation, peers, static_keys)
+    keys, boundary = open_protocol(region, federation, peers, static_keys)
     sums = SecureSum(peers, keys, root_of(federation))
-    result: RegionResult = protocol.run(region, federation, peers, sums, boundary)
-    return result
+    return run(region, federation, peers, sums, boundary)
 
 
 def preload(federation: Federation | None = None) -> None:
@@ -34,10 +30,10 @@ def preload(federation: Federation | None = None) -> None:
 
     Without a federation, that is what every run needs.
     """
-    modules = ["numpy.random", "scipy.special", "ccopf_agents.problem.formulation"]
-    modules += [kind.block_module() for kind in DEVICES.values()]
+    import numpy.random  # noqa: F401
+    import scipy.special  # noqa: F401
+
+    import ccopf_agents.problem.dispatch  # noqa: F401
+
     if federation:
-        protocol = protocol_named(federation.protocol)
-        modules += [protocol.module, *protocol.late_imports(federation)]
-    for module in modules:
-        import_module(module)
+        protocol_named(federation.protocol).load(federation)

@@ -32,6 +32,17 @@ class Band(NamedTuple):
             start += later * earlier
         return cls(list(unpacked(values, sizes)), joins)
 
+    @classmethod
+    def zeros(cls, sizes: Sequence[int]) -> "Band":
+        joins = [np.zeros((later, earlier)) for earlier, later in pairwise(sizes)]
+        return cls([np.zeros((size, size)) for size in sizes], joins)
+
+    def add(self, other: "Band") -> "Band":
+        """In place."""
+        for own, added in zip(self.blocks + self.joins, other.blocks + other.joins, strict=True):
+            own += added
+        return self
+
     def diagonal(self) -> Floats:
         return np.concatenate([block.diagonal() for block in self.blocks])
 

@@ -9,13 +9,14 @@ v with penalty − y.
 from enum import IntEnum
 from functools import lru_cache
 from hashlib import shake_128
+from typing import NamedTuple
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Bools, Floats
+from ccopf_agents.model.arrays import Arrays, Floats, Ints, carried
 from ccopf_agents.solvers.pairs import Pairs, StepRule, longest_steps
-from ccopf_agents.solvers.pool import Aim, Measured, Shares
-from ccopf_agents.solvers.share import Share
+from ccopf_agents.solvers.pool import Aim, Measured
+from ccopf_agents.solvers.subproblem import Subproblem
 
 TYPICAL_MW = 100.0
 _ROUGH_GAPS = (2e-2, 1e-3, 1e-6)
@@ -39,13 +40,23 @@ _DUAL_SHIFT = 1e-12
 
 class Verdict(IntEnum):
     STEP = 0
-    LOOK_FOR_VIOLATIONS = 1
+    ROUGH = 1
     CONVERGED = 2
     BROKEN = 3
     """Converged, with a coupling row broken."""
     CREEPING = 4
     """Far from the optimum and slow: the multipliers must grow by orders of magnitude."""
     STALLED = 5
+
+
+class Prices(NamedTuple):
+    """The scale of a path's multipliers, and what it pays for a MW of overrun."""
+
+    typical: float
+    penalty: float
+    balance_penalty: float
+    cost_weight: float = 1.0
+    """0 for a path that looks only for a feasible point."""
 
 
 @lru_cache(maxsize=8)
@@ -58,42 +69,40 @@ def probes(rows: int) -> Floats:
 class Coordinator:
     """Its methods are the decisions of one Newton step, in order."""
 
-    def __init__(self, share: Share, price: float, penalty: float, balance_penalty: float) -> None:
-        self._share, self._price = share, price
-        self._penalties = penalty, balance_penalty
-        self._pairs = Pairs(np.zeros(0), np.zeros(0))
-        self._y = np.zeros(0)
+    def __init__(self, program: Subproblem, prices: Prices) -> None:
+        self._program, self._prices, self._price = program, prices, prices.typical
+        self._y: Floats = np.full(len(program.bound), np.nan)
+        """NaN for a row that has no multiplier yet."""
+        self._pairs = Pairs(np.tile(self._y, 2), np.tile(self._y, 2))
         self._steps_since_widening = _STEPS_TO_RECOVER
 
-    def restart(self, totals: Shares, cold_weight: float, from_above: bool) -> Shares:
-        """Seat new rows, and move the others `cold_weight` of the way to a cold start.
+    def switch(self, program: Subproblem, origin: Ints) -> None:
+        """`origin` gives each coupling row's place in the last program."""
+        self._program, self._y = program, carried(self._y, origin)
+        self._pairs = self._pairs.carried(origin)
+
+    def restart(self, totals: Arrays, cold_weight: float, from_above: bool) -> Arrays:
+        """Start new rows cold, and move the others `cold_weight` of the way to a cold start.
 
         A start `from_above` has multipliers as large as any that the optimum can need. That takes
         more steps as a rule, but never creeps.
         """
-        share, rows, known = self._share, len(totals["rows"]), len(self._y)
-        penalty = np.where(share.is_balance, self._penalties[1], self._penalties[0])
-        floor = np.where(share.is_equality, -penalty, 0.0)
+        is_balance, is_equality = self._program.is_balance, self._program.is_equality
+        penalty = np.where(is_balance, self._prices.balance_penalty, self._prices.penalty)
+        floor = np.where(is_equality, -penalty, 0.0)
         reach = np.maximum(np.abs(totals["rows"]), TYPICAL_MW)
-        is_new = np.arange(rows) >= known
+        is_new = np.isnan(self._y)
         price = (penalty * reach).max() / TYPICAL_MW if from_above else self._price
         product = price * TYPICAL_MW * np.where(is_new, cold_weight, 1.0)
-        y = np.where(share.is_equality, 0.0, np.minimum(product / reach, penalty / 2))
+        y = np.where(is_equality, 0.0, np.minimum(product / reach, penalty / 2))
         if not from_above:  # Supply must be bought, so its price is not near 0.
-            y[share.is_balance & ~share.is_equality] = price
+            y[is_balance & ~is_equality] = price
         room = np.concatenate([y - floor, penalty - y])
         cold = Pairs(np.tile(product, 2) / room, room)
 
-        def padded(values: Floats) -> Floats:
-            return np.pad(values.reshape(-1, known), ((0, 0), (0, rows - known))).ravel()
-
-        if known:
-            weight = np.where(is_new, 1.0, cold_weight)
-            warm = Pairs(padded(self._pairs.slack), padded(self._pairs.multiplier))
-            self._pairs = warm.blended(cold, np.tile(weight, 2))
-            self._y = (1 - weight) * padded(self._y) + weight * y
-        else:
-            self._pairs, self._y = cold, y
+        is_cold = is_new | (cold_weight == 1)
+        self._pairs = self._pairs.blended(cold, cold_weight).unless(np.tile(is_cold, 2), cold)
+        self._y = np.where(is_cold, y, (1 - cold_weight) * self._y + cold_weight * y)
         self._penalty, self._from_above = penalty, from_above
         self._rough_gaps = list(_ROUGH_GAPS)
         self._errors: list[float] = []
@@ -101,13 +110,7 @@ class Coordinator:
         """The probes of the rows' residual had the last step been exact, and that step's length."""
         return {"price": np.array(price), "multipliers": self._y}
 
-    def keep_rows(self, kept: Bools) -> None:
-        if len(self._y):  # Only the party that decides has seated any.
-            both = np.tile(kept, 2)
-            self._pairs = Pairs(self._pairs.slack[both], self._pairs.multiplier[both])
-            self._y = self._y[kept]
-
-    def measure(self, totals: Shares) -> Measured:
+    def measure(self, totals: Arrays, *, is_banded: bool) -> Measured:
         pairs = self._pairs
         slack, overrun = pairs.slack.reshape(2, -1)
         self._room = slack - overrun
@@ -117,7 +120,7 @@ class Coordinator:
         gap, self._pair_count, cost, primal_error, dual_error = totals["progress"]
         self._gap = gap + pairs.products.sum()
         self._pair_count += len(pairs.slack)
-        bought = overrun + self._share.is_equality * slack
+        bought = overrun + self._program.is_equality * slack
         self._size = max(abs(cost + self._penalty @ bought), self._price)
         # Between the residual's length and its root mean square, as its largest entry is.
         row_error = np.sqrt(np.mean(np.square(probed)) / np.sqrt(len(slack)))
@@ -133,13 +136,13 @@ class Coordinator:
         told = {"verdict": float(self._judge(error)), "error": error, "gap": self._rough_gap}
         self._rule = StepRule.strict(error)
         """These pairs are few, and y moves with them, so they get no leeway."""
-        told["widen"] = float(self._is_too_narrow(np.array(probed)))
+        told["widen"] = float(self._is_too_narrow(np.array(probed), is_banded))
         return Measured({kind: np.array(value) for kind, value in told.items()}, self._diagonal)
 
-    def predict(self, _: Shares) -> Aim:
+    def predict(self, _: Arrays) -> Aim:
         return Aim({}, np.ones(1), self._aim_at(-self._pairs.products))
 
-    def correct(self, totals: Shares, dy: Floats) -> Aim:
+    def correct(self, totals: Arrays, dy: Floats) -> Aim:
         """The system is for the change of the predicted `dy`, so it also mends that one's error."""
         pairs, predicted = self._pairs, self._direction(dy)
         steps = longest_steps(totals["refused_steps"] | pairs.refused_steps(predicted, self._rule))
@@ -153,7 +156,7 @@ class Coordinator:
             rhs - self._diagonal * dy,
         )
 
-    def advance(self, totals: Shares, dy: Floats) -> Shares:
+    def advance(self, totals: Arrays, dy: Floats) -> Arrays:
         direction = self._direction(dy)
         steps = longest_steps(
             totals["refused_steps"] | self._pairs.refused_steps(direction, self._rule)
@@ -167,14 +170,14 @@ class Coordinator:
     def overruns(self) -> Floats:
         """At an optimum: each coupling row's value where the row is broken, and 0 elsewhere."""
         values = -self._room
-        excess = np.where(self._share.is_equality, np.abs(values), values)
+        excess = np.where(self._program.is_equality, np.abs(values), values)
         return np.where(excess > _BROKEN_MW, values, 0.0)
 
-    def _is_too_narrow(self, probed: Floats) -> bool:
+    def _is_too_narrow(self, probed: Floats, is_banded: bool) -> bool:
         """Whether what the Schur complement left out has spoilt the last step."""
         promised, self._promised, self._probed = self._promised, None, probed
         self._steps_since_widening += 1
-        if promised is None or len(self._share.groups) <= 2:
+        if promised is None or not is_banded:
             return False
         expected, step = promised
         missed_mw = np.sqrt(np.mean(np.square(probed - expected))) / step
@@ -199,7 +202,7 @@ class Coordinator:
         is_due = self._rough_gaps and _ACCEPTABLE < error <= self._rough_gaps[0]
         if is_due and not buying_overruns:
             self._rough_gaps = [rough for rough in self._rough_gaps if rough < error]
-            return Verdict.LOOK_FOR_VIOLATIONS
+            return Verdict.ROUGH
         return Verdict.STEP
 
     def _aim_at(self, product_change: Floats) -> Floats:

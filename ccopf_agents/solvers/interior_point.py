@@ -3,67 +3,87 @@
 A party keeps its variables and local rows to itself.
 """
 
-from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
 from ccopf_agents.errors import SolverError
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Arrays, Floats
+from ccopf_agents.solvers.coordinator import Prices, Verdict
 from ccopf_agents.solvers.path import Path, middle
-from ccopf_agents.solvers.pool import NewtonPool, Pool, Shares
-from ccopf_agents.solvers.share import Share
+from ccopf_agents.solvers.pool import NewtonPool
+from ccopf_agents.solvers.subproblem import P, Point, Stop
 
 _PENALTIES = (1e3, 1e6, 1e9)
 """The price of breaking a coupling row, in typical marginal costs."""
-_BALANCE_WEIGHT = 100.0
+_WITHOUT_COSTS = Prices(typical=1.0, penalty=1.0, balance_penalty=100.0, cost_weight=0.0)
+_STOPS = {Verdict.ROUGH: Stop.ROUGH, Verdict.CONVERGED: Stop.OPTIMAL}
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    x: Floats
-    multipliers: Floats
-    """Of the coupling rows."""
-    overruns: Floats
-    """All 0 at an optimum. Otherwise the program is infeasible, and x breaks it least."""
-    newton_steps: int
-    errors: tuple[float, ...]
-    """The relative error at each point on the way. It jumps where rows were added."""
-
-
-def solve(share: Share, pool: NewtonPool, blur: np.random.Generator | None = None) -> Solution:
-    """With `blur`, the start and each step's centring targets get private random factors.
+class InteriorPoint(Generic[P]):
+    """A `Solver`. With `blur`, the start and each step's targets get private random factors.
 
     Otherwise a unit's whole path follows from its few numbers and the public decisions, and a
     peer can fit those numbers to the path of prices. The optimum stays the same.
     """
 
-    def jitter(count: int) -> Floats:
-        return np.ones(count) if blur is None else 2 ** blur.uniform(-1, 1, count)
+    def __init__(self, pool: NewtonPool, blur: np.random.Generator | None = None) -> None:
+        self._pool, self._blur = pool, blur
+        self._penalties = iter(_PENALTIES)
+        self._paths: list[Path] = []
+        self.statistics: dict[str, int] = {}
+        self.errors: list[float] = []
 
-    start = middle(share, jitter)
-    price = _typical_price(share, pool, start, jitter(1))
-    steps = 0
-    for penalty in _PENALTIES:
-        path = Path(share, pool, jitter, start, price, (penalty * price, penalty * price), 1.0)
-        overruns = path.follow()
-        steps += path.steps
-        start = path.start
-        if overruns.any():
-            # Is no point feasible, or was breaking a row too cheap? Ignoring cost tells.
-            path = Path(share, pool, jitter, start, 1.0, (1.0, _BALANCE_WEIGHT), 0.0)
-            overruns = path.follow()
-            steps += path.steps
-            if not overruns.any():
-                continue
-        return Solution(path.x, path.y, overruns, steps, tuple(path.errors))
-    raise SolverError("The limits can be met only at a price beyond all bounds.")
+    def load(self, program: P, cold_weight: float | None = None) -> None:
+        self._program = program
+        if self._paths:
+            self._paths[-1].switch(program, cold_weight)
+            return
+        start = middle(program, self._jitter)
+        self._price = self._typical_price(start)
+        self._begin(start, self._next_prices())
 
+    def advance(self) -> Point[P]:
+        path = self._paths[-1]
+        self._verdict = path.advance()
+        self.statistics["newton_steps"] = sum(each.steps for each in self._paths)
+        self.errors = path.errors
+        stop = _STOPS.get(self._verdict, Stop.INFEASIBLE)
+        z, error = path.lower_multipliers, path.errors[-1]
+        return Point(stop, self._program, path.x, path.y, z, error, path.fading)
 
-def _typical_price(share: Share, pool: Pool, x: Floats, blur: Floats) -> float:
-    def mean(totals: Shares) -> Shares:
-        total, count = totals["marginal_costs"]
-        return {"price": np.array(total / count if total > 0 else 1.0)}
+    def least_infeasible(self) -> tuple[Point[P], Floats] | None:
+        """Is no point feasible, or was breaking a row too cheap? Ignoring the costs tells."""
+        start = self._paths[-1].start
+        if self._verdict != Verdict.STALLED:
+            self._begin(start, _WITHOUT_COSTS)
+            while (point := self.advance()).stop is Stop.ROUGH:
+                pass
+        if self._verdict == Verdict.STALLED:
+            raise SolverError("The interior-point method stalled before the optimum.")
+        if self._verdict == Verdict.BROKEN:
+            return point, self._paths[-1].overruns()
+        self._begin(start, self._next_prices())
+        return None
 
-    gradient = share.hessian_times(x) + share.linear
-    shares = {"marginal_costs": blur * np.array([np.abs(gradient).sum(), len(x)])}
-    return float(pool.combine("scale", shares, mean, {"price": ()})["price"])
+    def _begin(self, start: Floats, prices: Prices) -> None:
+        widenings = self._paths[-1].widenings if self._paths else 0
+        self._paths.append(Path(self._program, self._pool, self._jitter, start, prices, widenings))
+
+    def _next_prices(self) -> Prices:
+        times = next(self._penalties, None)
+        if times is None:
+            raise SolverError("The limits can be met only at a price beyond all bounds.")
+        return Prices(self._price, times * self._price, times * self._price)
+
+    def _jitter(self, count: int) -> Floats:
+        return np.ones(count) if self._blur is None else 2 ** self._blur.uniform(-1, 1, count)
+
+    def _typical_price(self, x: Floats) -> float:
+        def mean(totals: Arrays) -> Arrays:
+            total, count = totals["marginal_costs"]
+            return {"price": np.array(total / count if total > 0 else 1.0)}
+
+        gradient = self._program.hessian_times(x) + self._program.linear
+        own = {"marginal_costs": self._jitter(1) * np.array([np.abs(gradient).sum(), len(x)])}
+        return float(self._pool.combine("scale", own, mean, {"price": ()})["price"])

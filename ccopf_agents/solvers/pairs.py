@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Bools, Floats
+from ccopf_agents.model.arrays import Bools, Floats, Ints, carried
 
 LADDER: Floats = np.concatenate(
     [np.geomspace(1e-8, 1e-2, 12, endpoint=False), 1 / (1 + np.exp(-np.linspace(-4, 9, 66))), [1]]
@@ -60,11 +60,22 @@ class Pairs:
             self.slack + primal * direction.slack, self.multiplier + dual * direction.multiplier
         )
 
-    def blended(self, other: "Pairs", weight: float | Floats) -> "Pairs":
+    def blended(self, other: "Pairs", weight: float) -> "Pairs":
         return Pairs(
             (1 - weight) * self.slack + weight * other.slack,
             (1 - weight) * self.multiplier + weight * other.multiplier,
         )
+
+    def unless(self, is_replaced: Bools, other: "Pairs") -> "Pairs":
+        return Pairs(
+            np.where(is_replaced, other.slack, self.slack),
+            np.where(is_replaced, other.multiplier, self.multiplier),
+        )
+
+    def carried(self, origin: Ints) -> "Pairs":
+        """Into another program, for rows with two pairs each. New rows get NaN."""
+        both = carried(np.reshape([self.slack, self.multiplier], (2, 2, -1)), origin)
+        return Pairs(*both.reshape(2, -1))
 
     def second_order(self, direction: "Pairs") -> Floats:
         """What Newton's method misses of the products. A fall far past 0 will never be taken."""

@@ -1,20 +1,19 @@
-"""How the parties to one interior-point solve combine their shares."""
+"""How the parties to one interior-point solve add up their parts."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Arrays, Floats, Ints, Shapes
 from ccopf_agents.solvers.band import Band, BandFactor
 
-Shares = Mapping[str, NDArray[Any]]
-Shapes = Mapping[str, tuple[int, ...]]
-Combine = Callable[[str, Shares, Callable[[Shares], Shares], Shapes], Shares]
+Total = Callable[[str, Arrays], Arrays]
+"""From a phase's name and this party's addends, the sums over all. Booleans combine by "or"."""
+Combine = Callable[[str, Arrays, Callable[[Arrays], Arrays], Shapes], Arrays]
 
 
-class Addend(NamedTuple):
+class NewtonPart(NamedTuple):
     """One party's part of a step's Newton system."""
 
     groups: list[Ints]
@@ -26,7 +25,7 @@ class Addend(NamedTuple):
 
 
 class Measured(NamedTuple):
-    told: Shares
+    told: Arrays
     """For everyone. It has `gap`, a power of 4 near the duality gap."""
     diagonal: Floats
     """What the deciding party adds to the matrix."""
@@ -35,7 +34,7 @@ class Measured(NamedTuple):
 class Aim(NamedTuple):
     """The right-hand side is `weights @ the sum of all parties' sides + rhs`."""
 
-    told: Shares
+    told: Arrays
     weights: Floats
     rhs: Floats
 
@@ -44,26 +43,26 @@ class NewtonSystem(Protocol):
     """The linear solver of one step. Each method also does the work of a `Pool.combine`."""
 
     def measure(
-        self, shares: Shares, decide: Callable[[Shares], Measured], answer: Shapes
-    ) -> Shares:
+        self, addends: Arrays, decide: Callable[[Arrays], Measured], answer: Shapes
+    ) -> Arrays:
         """Comes first. It leaves the matrix alone, since the verdict may be to stop."""
 
     def solve(
         self,
         phase: str,
         sides: Floats,
-        shares: Shares,
-        decide: Callable[[Shares], Aim],
+        addends: Arrays,
+        decide: Callable[[Arrays], Aim],
         answer: Shapes,
-    ) -> Shares:
+    ) -> Arrays:
         """The answer also has the solution, as `direction`. The first call factors the matrix."""
 
 
 class Pool(Protocol):
     def combine(
-        self, phase: str, shares: Shares, decide: Callable[[Shares], Shares], answer: Shapes
-    ) -> Shares:
-        """Add all parties' `shares` (booleans by "or"), and give everyone `decide(totals)`.
+        self, phase: str, addends: Arrays, decide: Callable[[Arrays], Arrays], answer: Shapes, /
+    ) -> Arrays:
+        """Add all parties' `addends` (booleans by "or"), and give everyone `decide(totals)`.
 
         `decide` runs at one party only, always the same, so that rounding cannot make parties
         disagree. It returns float arrays of the shapes in `answer`.
@@ -71,7 +70,7 @@ class Pool(Protocol):
 
 
 class NewtonPool(Pool, Protocol):
-    def newton_system(self, addend: Addend) -> NewtonSystem:
+    def newton_system(self, part: NewtonPart) -> NewtonSystem:
         """All parties call this in each step."""
 
 
@@ -82,45 +81,48 @@ class OpenPool:
         self._combine = combine
 
     def combine(
-        self, phase: str, shares: Shares, decide: Callable[[Shares], Shares], answer: Shapes
-    ) -> Shares:
-        return self._combine(phase, shares, decide, answer)
+        self, phase: str, addends: Arrays, decide: Callable[[Arrays], Arrays], answer: Shapes
+    ) -> Arrays:
+        return self._combine(phase, addends, decide, answer)
 
-    def newton_system(self, addend: Addend) -> NewtonSystem:
-        return _OpenSystem(self, addend)
+    def newton_system(self, part: NewtonPart) -> NewtonSystem:
+        return _OpenSystem(self, part)
 
 
 class Alone(OpenPool):
     """The pool of a party that holds the whole problem."""
 
     def __init__(self) -> None:
-        super().__init__(lambda _phase, shares, decide, _answer: decide(shares))
+        super().__init__(lambda _phase, addends, decide, _answer: decide(addends))
+
+    def total(self, phase: str, addends: Arrays) -> Arrays:
+        return addends
 
 
 class _OpenSystem:
-    def __init__(self, pool: Pool, addend: Addend) -> None:
-        self._pool, self._order = pool, np.concatenate(addend.groups)
-        self._sizes = [len(group) for group in addend.groups]
-        self._unsent: Band | None = addend.band
+    def __init__(self, pool: Pool, part: NewtonPart) -> None:
+        self._pool, self._order = pool, np.concatenate(part.groups)
+        self._sizes = [len(group) for group in part.groups]
+        self._unsent: Band | None = part.band
 
     def measure(
-        self, shares: Shares, decide: Callable[[Shares], Measured], answer: Shapes
-    ) -> Shares:
-        def note_diagonal(totals: Shares) -> Shares:
+        self, addends: Arrays, decide: Callable[[Arrays], Measured], answer: Shapes
+    ) -> Arrays:
+        def note_diagonal(totals: Arrays) -> Arrays:
             told, self._diagonal = decide(totals)
             return told
 
-        return self._pool.combine("measure", shares, note_diagonal, answer)
+        return self._pool.combine("measure", addends, note_diagonal, answer)
 
     def solve(
         self,
         phase: str,
         sides: Floats,
-        shares: Shares,
-        decide: Callable[[Shares], Aim],
+        addends: Arrays,
+        decide: Callable[[Arrays], Aim],
         answer: Shapes,
-    ) -> Shares:
-        def solved(totals: Shares) -> Shares:
+    ) -> Arrays:
+        def solved(totals: Arrays) -> Arrays:
             if "schur" in totals:
                 self._factor(totals["schur"])
             told, weights, rhs = decide(totals)
@@ -128,10 +130,10 @@ class _OpenSystem:
             direction[self._order] = self._factors.solve(direction[self._order])
             return {**told, "direction": direction}
 
-        shares = {**shares, "sides": sides}
+        addends = {**addends, "sides": sides}
         if self._unsent:
-            shares, self._unsent = {**shares, "schur": self._unsent.packed()}, None
-        return self._pool.combine(phase, shares, solved, {**answer, "direction": sides.shape[1:]})
+            addends, self._unsent = {**addends, "schur": self._unsent.packed()}, None
+        return self._pool.combine(phase, addends, solved, {**answer, "direction": sides.shape[1:]})
 
     def _factor(self, schur: Floats) -> None:
         band = Band.unpacked(schur, self._sizes)

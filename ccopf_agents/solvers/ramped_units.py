@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.offers import NO_ROOM_MW, Offers
-from ccopf_agents.model.variables import Parts, Response, Variables
+from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.chain import Chain
+from ccopf_agents.solvers.schur import Response, schur_band, schur_within_periods
+from ccopf_agents.solvers.variables import PowerRows, Variables
 
 
 class RampedUnits(Variables):
@@ -20,7 +22,7 @@ class RampedUnits(Variables):
         count, slots = len(segment), self._shape[0] * self._shape[1]
         self._slot = offers.unit_of_segment[segment] * self._shape[1] + period
         """Which unit and period each variable adds to."""
-        self.parts = Parts(np.arange(count), self._slot)
+        self.power_rows = PowerRows(np.arange(count), self._slot)
         self._is_plain = np.array_equal(self._slot, np.arange(slots))
         self._is_empty = np.bincount(self._slot, minlength=slots) == 0
         ones = np.ones(count), (self._slot, np.arange(count))
@@ -42,9 +44,9 @@ class RampedUnits(Variables):
     ) -> None:
         """`held` is further curvature on each unit's whole output, as unit × period."""
         bounds, ramps = row_weights[: len(self.linear)], row_weights[len(self.linear) :]
-        self._give = 1 / (cost_weight * self.curvature + bounds + shift)
-        stiffness = 1 / (self._added(self._give) + self._is_empty)
-        self._part = self._give * stiffness[self._slot]
+        self._inverse = 1 / (cost_weight * self.curvature + bounds + shift)
+        stiffness = 1 / (self._added(self._inverse) + self._is_empty)
+        self._segment_share = self._inverse * stiffness[self._slot]
         links = np.zeros((self._shape[1] - 1, self._shape[0]))
         links[self._ramped[::-1]] = ramps
         self._chain = Chain((stiffness.reshape(self._shape) + held).T.copy(), links)
@@ -52,14 +54,17 @@ class RampedUnits(Variables):
     def solve(self, rhs: Floats) -> Floats:
         if self._is_plain:
             return self._chain.solve(rhs)
-        mean_rhs = self._added(self._part * rhs)
-        between_segments = self._give * (rhs - mean_rhs[self._slot])
+        mean_rhs = self._added(self._segment_share * rhs)
+        between_segments = self._inverse * (rhs - mean_rhs[self._slot])
         left = self._chain.solve(mean_rhs) - self._added(between_segments)
-        return np.asarray(between_segments + self._part * left[self._slot])
+        return np.asarray(between_segments + self._segment_share * left[self._slot])
 
-    def response(self) -> Response:
-        diagonal = self._chain.diagonal * ~self._is_empty.reshape(self._shape).T
-        return Response(diagonal, np.ones_like(diagonal), self._chain.carry, diagonal)
+    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
+        inverse = self._chain.diagonal * ~self._is_empty.reshape(self._shape).T
+        if not len(self._ramped[0]):
+            return schur_within_periods(by_port, period, groups, inverse)
+        response = Response(inverse, np.ones_like(inverse), self._chain.carry, inverse)
+        return schur_band(by_port, period, groups, response)
 
     def _added(self, by_variable: Floats) -> Floats:
         return by_variable if self._is_plain else np.asarray(self.output @ by_variable)

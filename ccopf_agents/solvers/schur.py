@@ -6,11 +6,36 @@ weakest. Only neighbouring groups stay joined, and the matrix grows in proportio
 That bends the Newton direction a little, and changes no constraint.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.model.variables import Response
 from ccopf_agents.solvers.band import Band
+
+
+class Response(NamedTuple):
+    """H⁻¹ between the outputs of one port in two periods. Each array is period × port.
+
+    For s < t it is earlier[s] · carry[s] ⋯ carry[t − 1] · later[t]. Between ports it is 0.
+    """
+
+    diagonal: Floats
+    earlier: Floats
+    carry: Floats
+    later: Floats
+
+
+def schur_within_periods(
+    by_port: Floats, period: Ints, groups: list[Ints], inverse: Floats
+) -> Band:
+    """For ports with no tie between periods. `inverse` is H⁻¹ of each output, as period × port."""
+    band = Band.zeros([len(group) for group in groups])
+    for block, group in zip(band.blocks, groups, strict=True):
+        rows, own_period = by_port.take(group, axis=0), period[group]
+        np.matmul(rows * inverse.take(own_period, axis=0), rows.T, out=block)
+        block *= own_period[:, None] == own_period
+    return band
 
 
 def schur_band(by_port: Floats, period: Ints, groups: list[Ints], response: Response) -> Band:

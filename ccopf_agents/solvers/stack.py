@@ -1,19 +1,22 @@
 """Several devices' variables side by side, as one."""
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ccopf_agents.model.arrays import Floats, Ints
-from ccopf_agents.model.variables import Response, Variables
+from ccopf_agents.solvers.band import Band
+from ccopf_agents.solvers.variables import Variables
 
 
 class Stack(Variables):
     """Elements, ports, variables and rows are those of the parts, one after another."""
 
     def __init__(self, parts: Sequence[Variables]) -> None:
+        self._parts = parts
         self.linear = np.concatenate([part.linear for part in parts])
         self.curvature = np.concatenate([part.curvature for part in parts])
         self.lower = np.concatenate([part.lower for part in parts])
@@ -26,34 +29,33 @@ class Stack(Variables):
         self.ports = np.concatenate(
             [span.start + part.ports for part, span in zip(parts, elements, strict=True)]
         )
-        self.spans = _spans([len(part.linear) for part in parts])
-        """Each part's variables."""
-        rows = _spans([len(part.lower) for part in parts])
-        ports = _spans([len(part.ports) for part in parts])
-        self._busy = [
-            e for e in zip(parts, self.spans, rows, ports, strict=True) if len(e[0].ports)
-        ]
+        self.variable_spans = _spans([len(part.linear) for part in parts])
+        self.row_spans = _spans([len(part.lower) for part in parts])
+        self.port_spans = _spans([len(part.ports) for part in parts])
+        self._busy = [(n, part) for n, part in enumerate(parts) if len(part.ports)]
+
+    def keys(self) -> tuple[Ints, Ints]:
+        count, by_part = len(self._parts), [part.keys() for part in self._parts]
+        variables, rows = (
+            np.concatenate([keys * count + n for n, keys in enumerate(kind)])
+            for kind in zip(*by_part, strict=True)
+        )
+        return variables, rows
+
+    def entry(self) -> Floats:
+        return np.concatenate([part.entry() for part in self._parts])
 
     def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
-        for part, _, rows, _ in self._busy:
-            part.factor(cost_weight, row_weights[rows], shift)
+        for n, part in self._busy:
+            part.factor(cost_weight, row_weights[self.row_spans[n]], shift)
 
     def solve(self, rhs: Floats) -> Floats:
-        return _side_by_side([part.solve(rhs[own]) for part, own, _, _ in self._busy] or [rhs])
+        solved = [part.solve(rhs[self.variable_spans[n]]) for n, part in self._busy] or [rhs]
+        return solved[0] if len(solved) == 1 else np.concatenate(solved)
 
-    def response(self) -> Response:
-        responses = [part.response() for part, *_ in self._busy]
-        if not responses:
-            return Response.within_periods(np.zeros((self.fixed.shape[1], 0)))
-        return Response(*map(_side_by_side, zip(*responses, strict=True)))
-
-    def decoupled(self, by_port: Floats, period: Ints) -> Floats:
-        parts = [part.decoupled(by_port[:, ports], period) for part, _, _, ports in self._busy]
-        return _side_by_side(parts or [by_port])
-
-
-def _side_by_side(arrays: Sequence[Floats]) -> Floats:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
+    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
+        bands = [p.schur(by_port[:, self.port_spans[n]], period, groups) for n, p in self._busy]
+        return reduce(Band.add, bands) if bands else Band.zeros([len(group) for group in groups])
 
 
 def _spans(sizes: Sequence[int]) -> list[slice]:

@@ -52,10 +52,10 @@ def test_long_horizons_whose_newton_system_is_banded(seed):
 def test_a_band_that_is_too_narrow_widens_by_itself(monkeypatch):
     """Ramps bind for hours on end, and nothing warns of that."""
     monkeypatch.setattr(ready, "SLOW_RAMPS", np.array([np.inf]))
-    widenings, widen = [], Program.widen
-    monkeypatch.setattr(Program, "widen", lambda self: widenings.append(widen(self)))
+    widenings, groups = [], Program.groups
+    monkeypatch.setattr(Program, "groups", lambda self, n: widenings.append(n) or groups(self, n))
     assert assert_central_optimum(load_study(in_quarter_hours(96)), "block")
-    assert widenings
+    assert max(widenings) > 0
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.model.wind import Mixture
-from ccopf_agents.problem.margins.model import MarginModel
+from ccopf_agents.problem.margins.refiner import MarginRefiner
 from ccopf_agents.study.load import load_study
 from tests import reference
 from tests.protocols.test_against_reference import seeds
@@ -57,13 +57,13 @@ def test_mixtures_that_are_far_from_convex(seed):
 
 @pytest.mark.parametrize("method", ["central", "secure-sum"])
 def test_polygons_reach_the_cone_programs_optimum_too(method, monkeypatch):
-    make = MarginModel.__init__
+    make = MarginRefiner.__init__
 
-    def with_polygons(self, proportional):
-        make(self, proportional)
-        self.change()
+    def with_polygons(self, *arguments):
+        make(self, *arguments)
+        self._centres = self._proportional
 
-    monkeypatch.setattr(MarginModel, "__init__", with_polygons)
+    monkeypatch.setattr(MarginRefiner, "__init__", with_polygons)
     study = load_study(CONFIGS / "ieee39_optimised.yaml")
     results = solve(study, method)
     assert objective_of(results) == pytest.approx(538839.28351, rel=1e-8)

@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from ccopf_agents.problem.driver import Refiner, Revision, drive
+from ccopf_agents.problem.row_keys import row_keys
 from ccopf_agents.solvers import pairs
 from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.cholesky import factor_lower, solve_lower
-from ccopf_agents.solvers.interior_point import solve
+from ccopf_agents.solvers.interior_point import InteriorPoint
 from ccopf_agents.solvers.pool import Alone, OpenPool
-from ccopf_agents.solvers.share import Revision
+from ccopf_agents.solvers.subproblem import Keys
 
 
 @dataclass(frozen=True)
@@ -44,18 +46,16 @@ class Program:
         )
 
 
-class DenseShare:
-    """Equality rows are the balances. Rows after the first `known` wait until they are broken."""
+class DenseSubproblem:
+    """The program with these of its coupling rows. Equality rows are the balances."""
 
-    def __init__(self, program, pool, known=None):
-        self.program, self.pool = program, pool
+    def __init__(self, program, rows, groups=None):
+        self.program, self.a, self.bound = program, program.a[rows], program.b[rows]
         self.linear, self.lower, self.upper = program.q, program.lower, program.upper
-        self._enforce(np.arange(len(program.b))[:known])
-
-    def _enforce(self, rows):
-        self.rows, self.a = rows, self.program.a[rows]
-        self.is_balance = self.is_equality = self.program.is_equality[rows]
-        self.groups = [np.arange(len(rows))]
+        self.is_balance = self.is_equality = program.is_equality[rows]
+        coupling = row_keys("rows", rows, np.zeros_like(rows))
+        self.keys = Keys(np.arange(len(program.q)), np.arange(len(program.g)), coupling)
+        self.groups = lambda _: groups or [np.arange(len(rows))]
 
     def hessian_times(self, x):
         return self.program.p @ x
@@ -69,9 +69,6 @@ class DenseShare:
     def coupling(self, x):
         return self.a @ x
 
-    def coupling_bound(self):
-        return self.program.b[self.rows]
-
     def coupling_transposed(self, y):
         return self.a.T @ y
 
@@ -84,44 +81,70 @@ class DenseShare:
     def solve(self, rhs):
         return solve_lower(self._factor, rhs) if rhs.size else rhs
 
-    def schur(self):
+    def schur(self, groups):
         whole = self.a @ self.solve(self.a.T)
         unread = np.triu(np.full_like(whole, np.nan), 1)
-        blocks = [(whole + unread)[np.ix_(group, group)] for group in self.groups]
-        return Band(blocks, [whole[np.ix_(b, a)] for a, b in pairwise(self.groups)])
-
-    def tighten(self, x, y, error, fading):
-        own = {"excess": self.program.a @ x - self.program.b}
-        excess = self.pool.combine("tighten", own, dict, {"excess": self.program.b.shape})["excess"]
-        broken = np.setdiff1d(np.flatnonzero(excess > 1e-7), self.rows)
-        if len(broken):
-            self._enforce(np.append(self.rows, broken))
-        return Revision(x) if len(broken) else None
+        blocks = [(whole + unread)[np.ix_(group, group)] for group in groups]
+        return Band(blocks, [whole[np.ix_(b, a)] for a, b in pairwise(groups)])
 
     def linearise(self, x, y):
         pass
 
-    def reconsider(self, y, z):
-        return False
 
-    def loosen(self, x, y):
-        return False
+class BrokenRows(Refiner):
+    """Rows after the first `known` wait until they are broken."""
+
+    def __init__(self, program, known=None, groups=None):
+        self.program, self.rows, self.groups = program, np.arange(len(program.b))[:known], groups
+
+    def build(self):
+        return DenseSubproblem(self.program, self.rows, self.groups)
+
+    def vote(self, point):
+        return {"excess": self.program.a @ point.x - self.program.b}
+
+    def refine(self, point, votes):
+        broken = np.setdiff1d(np.flatnonzero(votes["excess"] > 1e-7), self.rows)
+        # In front, so that only their keys tell which rows were there before.
+        self.rows = np.append(broken, self.rows)
+        return Revision() if len(broken) else None
 
 
-class NarrowingShare(DenseShare):
+class Narrowing(BrokenRows):
     """It starts with wider local rows, and narrows those that x breaks."""
 
     def __init__(self, program):
-        super().__init__(program, Alone())
-        self.lower, self.upper = program.lower - 30, program.upper + 30
+        super().__init__(replace(program, lower=program.lower - 30, upper=program.upper + 30))
+        self.true = program
 
-    def tighten(self, x, y, error, fading):
-        values, program = self.local(x), self.program
-        below = (values < program.lower) & (self.lower < program.lower)
-        above = (values > program.upper) & (self.upper > program.upper)
-        self.lower = np.where(below, program.lower, self.lower)
-        self.upper = np.where(above, program.upper, self.upper)
-        return Revision(x) if (below | above).any() else None
+    def refine(self, point, votes):
+        values, now, true = self.true.g @ point.x, self.program, self.true
+        below = (values < true.lower) & (now.lower < true.lower)
+        above = (values > true.upper) & (now.upper > true.upper)
+        lower, upper = (
+            np.where(below, true.lower, now.lower),
+            np.where(above, true.upper, now.upper),
+        )
+        self.program = replace(now, lower=lower, upper=upper)
+        return Revision() if (below | above).any() else None
+
+
+@dataclass
+class Solution:
+    x: np.ndarray
+    multipliers: np.ndarray
+    overruns: np.ndarray
+    errors: list
+    newton_steps: int
+
+
+def solve(refiner, pool, blur=None):
+    def total(phase, own):
+        return pool.combine(phase, own, dict, {kind: array.shape for kind, array in own.items()})
+
+    solver = InteriorPoint(pool, blur)
+    point, overruns = drive(solver, refiner.build, [refiner], total)
+    return Solution(point.x, point.y, overruns, solver.errors, solver.statistics["newton_steps"])
 
 
 class Meeting:
@@ -184,7 +207,7 @@ def joined(parts):
 
 
 def solve_alone(program, blur=None):
-    return solve(DenseShare(program, Alone()), Alone(), blur)
+    return solve(BrokenRows(program), Alone(), blur)
 
 
 def solve_together(parts, known=None):
@@ -192,7 +215,7 @@ def solve_together(parts, known=None):
 
     def party(number):
         seat = Seat(meeting, number)
-        return solve(DenseShare(parts[number], seat, known), seat)
+        return solve(BrokenRows(parts[number], known), seat)
 
     with ThreadPoolExecutor(len(parts)) as threads:
         return list(threads.map(party, range(len(parts))))
@@ -298,11 +321,11 @@ def test_blur_changes_the_path_and_not_the_optimum(seed, kind):
 @KINDS
 def test_rows_that_are_added_when_broken(seed, kind):
     program = random_program(seed, kind, rows=30, equalities=1)
-    share = DenseShare(program, Alone(), known=1)
-    solution = solve(share, Alone())
-    assert 1 < len(share.rows) < 30
+    refiner = BrokenRows(program, known=1)
+    solution = solve(refiner, Alone())
+    assert 1 < len(refiner.rows) < 30
     multipliers = np.zeros(30)
-    multipliers[share.rows] = solution.multipliers
+    multipliers[refiner.rows] = solution.multipliers
     assert_optimal_with_multipliers(program, replace(solution, multipliers=multipliers))
 
 
@@ -310,9 +333,10 @@ def test_rows_that_are_added_when_broken(seed, kind):
 @KINDS
 def test_local_rows_that_are_narrowed_when_broken(seed, kind):
     program = random_program(seed, kind)
-    share = NarrowingShare(program)
-    assert_optimal_with_multipliers(program, solve(share, Alone()))
-    assert (share.lower == program.lower).any() or (share.upper == program.upper).any()
+    refiner = Narrowing(program)
+    assert_optimal_with_multipliers(program, solve(refiner, Alone()))
+    narrowed = refiner.program
+    assert (narrowed.lower == program.lower).any() or (narrowed.upper == program.upper).any()
 
 
 @SEEDS
@@ -376,9 +400,8 @@ def test_groups_of_rows_are_factored_apart():
         b=np.column_stack([first.b, second.b]).ravel(),
         is_equality=first.is_equality.repeat(2),
     )
-    share = DenseShare(whole, Alone())
-    share.groups = [np.arange(0, 10, 2), np.arange(1, 10, 2)]
-    assert_optimal_with_multipliers(whole, solve(share, Alone()))
+    refiner = BrokenRows(whole, groups=[np.arange(0, 10, 2), np.arange(1, 10, 2)])
+    assert_optimal_with_multipliers(whole, solve(refiner, Alone()))
 
 
 @pytest.mark.parametrize(("load", "overrun"), [(250, -50), (200.001, -0.001), (10, 20)])
@@ -402,9 +425,9 @@ def test_a_limit_is_broken_before_a_balance():
 def test_an_infeasible_program_is_broken_as_little_as_can_be(seed, kind, known):
     program = random_program(seed, kind, equalities=0)
     program = program.with_rows(-program.a[:3].sum(axis=0), -program.b[:3].sum() - 25, False)
-    share = DenseShare(program, Alone(), known)
-    solution = solve(share, Alone())
-    a, b, x = program.a[share.rows], program.b[share.rows], cp.Variable(10)
+    refiner = BrokenRows(program, known)
+    solution = solve(refiner, Alone())
+    a, b, x = program.a[refiner.rows], program.b[refiner.rows], cp.Variable(10)
     least = minimise(cp.sum(cp.pos(a @ x - b)), program, x)
     assert solution.overruns.sum() == pytest.approx(least, rel=1e-7)
     assert least > 1e-3
@@ -421,7 +444,7 @@ def test_several_parties_take_the_steps_of_one(monkeypatch, seed, known):
         random_program([seed, n], kind, rows=12, size=4 + 3 * n) for n, kind in enumerate(kinds)
     ]
     solutions, whole = solve_together(parts, known), joined(parts)
-    alone = solve(DenseShare(whole, Alone(), known), Alone())
+    alone = solve(BrokenRows(whole, known), Alone())
     assert_optimal(whole, replace(solutions[0], x=np.concatenate([s.x for s in solutions])))
     assert solutions[0].errors[:4] == pytest.approx(alone.errors[:4], rel=1e-6)
     assert solutions[0].multipliers == pytest.approx(alone.multipliers, abs=1e-6)

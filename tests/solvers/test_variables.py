@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from ccopf_agents.central.whole_grid import WholeGrid
-from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.model.network import build_network
 from ccopf_agents.model.region import merge_regions
-from ccopf_agents.problem.program import Program
+from ccopf_agents.problem.formulation import Formulation, own_range
+from ccopf_agents.problem.shedding.refiner import all_standby, ports_with
 from ccopf_agents.solvers.band import BandFactor
-from ccopf_agents.solvers.schur import schur_band
 from tests.support.random_devices import random_device_study
 
 
@@ -30,10 +28,9 @@ def assert_dense_algebra(variables, rng):
     by_output = by_port[:, :, None] * np.eye(periods)[period, None]
     coupling = by_output.reshape(len(period), -1) @ variables.output
     expected = coupling @ np.linalg.solve(hessian, coupling.T)
-    decoupled, response = variables.decoupled(by_port, period), variables.response()
     for count in range(1, min(periods, 4) + 1):
         groups = [np.flatnonzero(period * count // periods == n) for n in range(count)]
-        band = schur_band(decoupled, period, groups, response)
+        band = variables.schur(by_port, period, groups)
         lower = block_diag(*map(np.tril, band.blocks))
         for (earlier, later), join in zip(pairwise(groups), band.joins, strict=True):
             lower[np.ix_(later, earlier)] = join
@@ -54,9 +51,9 @@ def test_all_devices_together(seed):
     study = random_device_study(seed, optimised=seed % 2 == 1)
     merged, federation = merge_regions(study.regions), study.federation
     network = build_network(merged, federation.power_flow)
-    try:
-        program = Program(merged, federation, network, WholeGrid(network, study.regions))
-    except InfeasibleError:
-        pytest.skip("its reserve or its ramps cannot be met")
-    program.formulation.admit(None)
-    assert_dense_algebra(program.formulation.variables, np.random.default_rng(seed))
+    # The algebra does not depend on whether the reserve can be held, so there is range to spare.
+    ranges = own_range(merged, federation)
+    ranges["range_mw"] += federation.reserve_scale_mw
+    formulation = Formulation(merged, federation, network, ranges)
+    variables = ports_with(formulation, all_standby(formulation)).variables
+    assert_dense_algebra(variables, np.random.default_rng(seed))

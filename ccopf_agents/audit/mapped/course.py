@@ -7,7 +7,8 @@ import numpy as np
 from ccopf_agents.audit.mapped.grid_map import GridMap
 from ccopf_agents.audit.view import View
 from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.problem.coupling_rows import switch_rows
+from ccopf_agents.problem.limits.in_force import PublishedRows
+from ccopf_agents.problem.row_keys import ANSWERS, LIMITS, SUPPLY, RowKeys, in_each_period, in_order
 from ccopf_agents.solvers.groups import groups_of
 
 
@@ -29,17 +30,18 @@ class Course:
         self.steps = _last_descent(view)
         """Since limits were last added. The last is the optimum, from which no step was taken."""
         self.y, periods = self.steps[-1].y, view.federation.periods
-        self.by_equation, sure, self.blank, family, period = _limit_rows(view, grid)
+        published, self.by_equation, sure, self.blank = _limits(view, grid)
         """Limit family × equation."""
         self.by_bus: Floats = np.vstack(
             [-np.ones(len(grid.numbers)), self.by_equation @ grid.network.active]
         )
         """Family × bus: the change of a row's value per MW fed in."""
-        balances = len(self.y) - len(family)
-        self.period: Ints = np.append(np.arange(balances) % periods, period)
-        self.family: Ints = np.append(np.where(np.arange(balances) < periods, 0, -1), family)
+        self.keys = keys = _row_keys(view, published, len(self.y))
+        self.period: Ints = keys["period"].astype(np.int64)
+        is_known = [keys["block"] == SUPPLY, keys["block"] == LIMITS]
+        self.family: Ints = np.select(is_known, [0, 1 + keys["element"]], -1).astype(np.int64)
         self.is_sure: Bools = np.concatenate([[True], sure, [False]])[self.family]
-        self.binds: Bools = np.abs(self.y) > 1e-5 * np.abs(self.y[:periods]).mean()
+        self.binds: Bools = np.abs(self.y) > 1e-5 * np.abs(self.y[self.family == 0]).mean()
         self.groups = _groups(view, self.period)
 
         self._y_by_family, known = np.zeros((len(self.by_bus), periods)), self.family >= 0
@@ -76,30 +78,29 @@ def _last_descent(view: View) -> list[Step]:
     return steps
 
 
-def _limit_rows(view: View, grid: GridMap) -> tuple[Floats, Bools, dict[int, str], Ints, Ints]:
-    """Each family by equation and whether that is sure; the owners of the families that were
-    published as blank rows; and each row's family and period.
+def _limits(view: View, grid: GridMap) -> tuple[PublishedRows, Floats, Bools, dict[int, str]]:
+    """The rows in force at the end; each published limit by equation, and whether that is sure;
+    and the owners of the families that were published as blank rows.
     """
-    owners, behind = list[str](), list[tuple[Floats, bool]]()
-    family = period = np.zeros(0, dtype=np.int64)
-    is_answer = np.zeros(0, dtype=bool)
+    rows, behind, members = PublishedRows(), list[tuple[Floats, bool]](), view.federation.members
     for which in range(view.times_opened("rows")):
         published = view.gathered("rows", which)
-        for owner, block in published.items():
-            owners += [owner] * len(block["limit_rows"])
-            behind += [grid.limit_behind(owner, row) for row in block["limit_rows"]]
-        switched = np.zeros((len(owners), view.federation.periods), dtype=bool)
-        for owner, block in published.items():
-            switched[np.array(owners, dtype=str) == owner] = block["limit_periods"]
-        kept, new_family, new_period = switch_rows(family, period, switched)
-        copies = 1 + view.federation.optimises_shares
-        family = np.append(family[kept], np.tile(new_family, copies))
-        period = np.append(period[kept], np.tile(new_period, copies))
-        is_answer = np.append(is_answer[kept], np.repeat([False, True][:copies], len(new_family)))
+        rows.record([published[owner]["limit_periods"] > 0 for owner in members])
+        behind += [grid.limit_behind(m, row) for m in members for row in published[m]["limit_rows"]]
     by_equation = np.reshape([row for row, _ in behind], (-1, grid.network.own_states))
     sure = np.array([is_sure for _, is_sure in behind], dtype=bool)
-    blank = {1 + n: owners[n] for n in np.flatnonzero(~by_equation.any(axis=1)).tolist()}
-    return by_equation, sure, blank, np.where(is_answer, -1, 1 + family), period
+    blank = np.flatnonzero(~by_equation.any(axis=1)).tolist()
+    return rows, by_equation, sure, {1 + n: members[rows.owners[n]] for n in blank}
+
+
+def _row_keys(view: View, published: PublishedRows, count: int) -> RowKeys:
+    """In the program's own order. The balances other than supply need no name here."""
+    periods = view.federation.periods
+    blocks = [LIMITS, ANSWERS] if view.federation.optimises_shares else [LIMITS]
+    others = (count - len(blocks) * len(published.limit)) // periods - 1
+    balances = in_each_period(SUPPLY, 1, periods), in_each_period("other", others, periods)
+    limits = [(published.keys(block), published.since) for block in blocks]
+    return in_order([*((keys, 0) for keys in balances), *limits])
 
 
 def _groups(view: View, period: Ints) -> list[Ints]:

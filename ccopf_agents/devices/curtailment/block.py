@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ccopf_agents.devices.block import Block, at_buses
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.block import Block, at_buses
 from ccopf_agents.model.device import Results
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.offers import linear_offers, without_rounding
 from ccopf_agents.model.region import Region
-from ccopf_agents.model.variables import Variables
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.variables import Variables
 
 
 def block(curtailment: Curtailment, region: Region, federation: Federation) -> Block:

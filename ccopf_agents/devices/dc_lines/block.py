@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ccopf_agents.devices.block import Block, Twin, at_buses
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.block import Block, Twin, at_buses
 from ccopf_agents.model.device import Results
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.offers import linear_offers
 from ccopf_agents.model.region import Region
-from ccopf_agents.model.variables import Variables
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.variables import Variables
 
 
 def block(lines: DcLines, region: Region, federation: Federation) -> Block:

@@ -5,18 +5,23 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
+from ccopf_agents.devices.block import Block, at_buses
 from ccopf_agents.devices.generators.chosen_shares import ChosenShares
 from ccopf_agents.errors import RESERVE, InfeasibleError, InputError, Shortfall
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.block import Block, at_buses
 from ccopf_agents.model.costs import QuadraticCost, is_strictly_convex
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.offers import NO_ROOM_MW, UNLIMITED_MW, ramped_offers, within_ramps
 from ccopf_agents.model.region import Generators, Region
-from ccopf_agents.model.variables import Variables
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.variables import Variables
 
 _ROUNDING_MW = 1e-7
+_LESS_RESERVE = (
+    "Raise `risk.balance`, let more units participate, or fit an error that follows the forecast "
+    "with `ccopf fit-wind --levels`."
+)
+FASTER_RAMP = "Give that unit a larger `ramp_mw`, or let its `availability_mw` change slower."
 
 
 def range_mw(generators: Generators, periods: int) -> Floats:
@@ -39,8 +44,12 @@ def proportional_shares(
         return np.zeros((len(generators), federation.periods))
     missing_mw = np.sum(federation.wind.reserves_mw(federation.risk_balance), 0) - total_range_mw
     if short := [t for t in np.argsort(-missing_mw, kind="stable").tolist() if missing_mw[t] > 0]:
-        raise InfeasibleError([Shortfall(RESERVE, t + 1, float(missing_mw[t])) for t in short])
+        raise InfeasibleError([reserve_shortfall(t, float(missing_mw[t])) for t in short])
     return range_mw(generators, federation.periods) / np.maximum(total_range_mw, NO_ROOM_MW)
+
+
+def reserve_shortfall(period_index: int, missing_mw: float) -> Shortfall:
+    return Shortfall(RESERVE, period_index + 1, missing_mw, remedy=_LESS_RESERVE)
 
 
 def generator_block(region: Region, federation: Federation, shares: Floats) -> Block:
@@ -94,9 +103,9 @@ def energy_cost_per_h(generators: Generators, p_mw: Floats) -> Floats:
 
 
 def reserve_cost_per_h(generators: Generators, federation: Federation, share: Floats) -> Floats:
-    """Generator × period. It is part of the objective only where shares are optimised."""
+    """Generator × period. Shares cost something only where they are optimised."""
     by_share, by_square = share_costs(generators, federation)
-    return (by_share + by_square * share) * share
+    return (by_share + by_square * share) * share * federation.optimises_shares
 
 
 def require_strictly_convex(solver: str, regions: Sequence[Region]) -> None:
@@ -123,6 +132,7 @@ def _ramp_conflicts(region: Region, missing_mw: Floats) -> tuple[Shortfall, ...]
             int(own_mw.argmax()) + 1,
             float(own_mw.max()),
             owner=region.name,
+            remedy=FASTER_RAMP,
         )
         for number, own_mw in zip(region.generators.number, missing_mw, strict=True)
         if own_mw.max() > _ROUNDING_MW

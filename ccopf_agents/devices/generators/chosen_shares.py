@@ -5,8 +5,10 @@ from scipy import sparse
 
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.federation import Federation
-from ccopf_agents.model.variables import Parts, Response, Variables
+from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.schur import schur_within_periods
+from ccopf_agents.solvers.variables import PowerRows, Variables
 
 
 class ChosenShares(Variables):
@@ -41,9 +43,9 @@ class ChosenShares(Variables):
         ones = np.ones(count), (port * periods + period, np.arange(count))
         shares = sparse.csr_array(ones, shape=(len(self._answering) * periods, count))
         self.output = sparse.block_diag([outputs.output, shares], format="csr")
-        self.parts = Parts(
-            np.append(outputs.parts.rows, len(outputs.lower) + np.arange(count)),
-            np.append(outputs.parts.slots, (len(outputs.ports) + port) * periods + period),
+        self.power_rows = PowerRows(
+            np.append(outputs.power_rows.rows, len(outputs.lower) + np.arange(count)),
+            np.append(outputs.power_rows.slots, (len(outputs.ports) + port) * periods + period),
         )
 
         slots = (outputs.ports[:, None] * periods + np.arange(periods)).ravel()
@@ -79,29 +81,30 @@ class ChosenShares(Variables):
         of_outputs, of_shares = np.split(row_weights, [len(outputs.lower)])
         alone, below, above = of_shares.reshape(3, -1)
         alone = alone + cost_weight * self.curvature[len(outputs.linear) :] + shift
-        self._give = 1 / (alone + below * down**2 + above * up**2)
-        self._follows = (below * down - above * up) * self._give
+        self._inverse = 1 / (alone + below * down**2 + above * up**2)
+        self._follows = (below * down - above * up) * self._inverse
         """How far a share moves per MW that its unit's output moves."""
-        held = (alone * (below + above) + below * above * (up + down) ** 2) * self._give
+        held = (alone * (below + above) + below * above * (up + down) ** 2) * self._inverse
         outputs.factor(cost_weight, of_outputs, shift, self._spread(held)[outputs.ports])
 
     def solve(self, rhs: Floats) -> Floats:
         on_outputs, on_shares = np.split(rhs, [len(self._outputs.linear)])
         passed_on = self._own_output_transposed @ (self._follows * on_shares)
         moved = self._outputs.solve(on_outputs + passed_on)
-        return np.append(moved, self._give * on_shares + self._follows * (self._own_output @ moved))
+        return np.append(
+            moved, self._inverse * on_shares + self._follows * (self._own_output @ moved)
+        )
 
-    def response(self) -> Response:
-        shares = Response.within_periods(self._spread(self._give)[self._answering].T)
-        return Response(*map(np.hstack, zip(self._outputs.response(), shares, strict=True)))
-
-    def decoupled(self, by_port: Floats, period: Ints) -> Floats:
-        moving = self._outputs.ports
-        both, of_output, of_share = np.intersect1d(moving, self._answering, return_indices=True)
-        by_port = by_port.copy()
+    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
+        moving, answering = self._outputs.ports, self._answering
+        by_output, by_share = by_port[:, : len(moving)].copy(), by_port[:, len(moving) :]
+        both, of_output, of_share = np.intersect1d(moving, answering, return_indices=True)
         follows = self._spread(self._follows)[both].T[period]
-        by_port[:, of_output] += follows * by_port[:, len(moving) + of_share]
-        return by_port
+        by_output[:, of_output] += follows * by_share[:, of_share]
+        band = schur_within_periods(
+            by_share, period, groups, self._spread(self._inverse)[answering].T
+        )
+        return band.add(self._outputs.schur(by_output, period, groups))
 
     def _spread(self, by_share: Floats) -> Floats:
         """Generator × period."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ccopf_agents.devices.block import Block, Standby, at_buses
 from ccopf_agents.devices.shedding.device import Shedding
 from ccopf_agents.model.arrays import Bools, Floats, positions
-from ccopf_agents.model.block import Block, Standby, at_buses
 from ccopf_agents.model.device import Results
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.offers import linear_offers, without_rounding
 from ccopf_agents.model.region import Region
-from ccopf_agents.model.variables import Variables
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.variables import Variables
 
 
 def block(shedding: Shedding, region: Region, federation: Federation) -> Block:

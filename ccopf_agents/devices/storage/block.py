@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ccopf_agents.devices.block import Block, at_buses
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.devices.storage.variables import Stores
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.model.block import Block, at_buses
 from ccopf_agents.model.device import Results
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.offers import NO_ROOM_MW
-from ccopf_agents.model.variables import Parts, Response, Variables
+from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.chain import Chain
+from ccopf_agents.solvers.schur import Response, schur_band
+from ccopf_agents.solvers.variables import PowerRows, Variables
 
 if TYPE_CHECKING:
     from ccopf_agents.devices.storage.device import Storage
@@ -40,7 +42,7 @@ class Stores(Variables):
         self.rows = sparse.vstack([variables, charge], format="csr")
         self.output = sparse.csr_array(variables[self._levels :] - charge)
         slots = np.tile(np.arange(len(own) * periods), 2)
-        self.parts = Parts(self._levels + np.arange(len(slots)), slots)
+        self.power_rows = PowerRows(self._levels + np.arange(len(slots)), slots)
         power_mw = np.tile(np.repeat(own.power_mw, periods), 2)
         self.lower = np.append(np.repeat(-own.start_mwh, periods - 1), np.zeros_like(power_mw))
         self.upper = np.append(np.repeat(own.energy_mwh - own.start_mwh, periods - 1), power_mw)
@@ -68,7 +70,7 @@ class Stores(Variables):
         rise = np.diff(energy, prepend=0.0, append=0.0)
         return np.append(energy, alone * on_discharge + follows * rise)
 
-    def response(self) -> Response:
+    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
         # By way of the value of stored energy, which is a chain too. Differences of the inverse
         # in E would cancel every digit where power is at a bound and energy is not.
         a, b, give_rise = self._a, self._b, self._give_rise.T
@@ -76,7 +78,8 @@ class Stores(Variables):
         with_rise = (a * self._give_c + b * self._give_d).T
         cycling = (self._give_c * self._give_d * (a - b) ** 2).T
         diagonal = (with_rise**2 * value.from_others * value.diagonal + cycling) / give_rise
-        return Response(diagonal, -with_rise, value.carry, with_rise * value.diagonal)
+        response = Response(diagonal, -with_rise, value.carry, with_rise * value.diagonal)
+        return schur_band(by_port, period, groups, response)
 
     def _split(self, values: Floats, per_period: int) -> tuple[Floats, Floats]:
         """Those for E as store × period boundary, and `per_period` arrays of store × period."""

@@ -8,14 +8,17 @@ output stands in for the rest. Both charge only for a move, so they leave the op
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Arrays, Floats
 from ccopf_agents.model.offers import UNLIMITED_MW, linear_offers
-from ccopf_agents.model.variables import Variables
 from ccopf_agents.problem.ac.rounds import SETTLED_PRICE
-from ccopf_agents.problem.formulation import SOFT_ROWS, Formulation
-from ccopf_agents.problem.grid import Grid
-from ccopf_agents.solvers.pool import Shares
+from ccopf_agents.problem.balances import supply_shortfall
+from ccopf_agents.problem.party import Party
+from ccopf_agents.problem.ports import Ports
+from ccopf_agents.problem.program import DEVICES, Draft, MoveCost, Program, Rows
+from ccopf_agents.problem.row_keys import CURVATURE, in_each_period
 from ccopf_agents.solvers.ramped_units import RampedUnits
+from ccopf_agents.solvers.subproblem import Point
+from ccopf_agents.solvers.variables import Variables
 
 DIRECTIONS = 4
 _ROW_COST = 1e-2
@@ -30,42 +33,55 @@ _DISTINCT = 0.03
 
 
 class Curvature:
-    """Gives `formulation` a variable and a row for each direction and period."""
-
-    def __init__(self, formulation: Formulation, grid: Grid) -> None:
-        self._formulation, self._grid = formulation, grid
-        equations, periods = formulation.fixed_rhs.shape
-        self.by_equation = np.zeros((equations, DIRECTIONS, periods))
+    def __init__(self, party: Party, periods: int) -> None:
+        self._party, equations = party, party.network.own_states
+        self._directions = np.zeros((equations, DIRECTIONS, periods))
         """Equation × direction × period."""
         self._steps, self._charges = np.zeros((2, DIRECTIONS + 1, equations, periods))
         self._pull, self._is_paired = np.zeros(periods), False
         self._anchors: dict[str, tuple[Variables, Floats]] = {}
 
         most_mw = np.full((DIRECTIONS, periods), UNLIMITED_MW)
-        along = RampedUnits(linear_offers(-most_mw, most_mw, np.zeros(DIRECTIONS)))
+        self._moves = RampedUnits(linear_offers(-most_mw, most_mw, np.zeros(DIRECTIONS)))
         # The parties' variables add up in the row, so each is that much stiffer.
-        along.curvature = along.curvature + _ROW_COST * grid.parties
-        formulation.add_soft_rows(along)
+        self._moves.curvature = self._moves.curvature + _ROW_COST * len(party.names)
+
+    def extend(self, draft: Draft, rhs_offset: Floats) -> None:
+        """For each direction and period, a costly variable = direction · the move of the rhs."""
+        periods, each = len(self._pull), np.eye(DIRECTIONS)
+        draft.variables[CURVATURE] = self._moves
+        draft.rows[CURVATURE] = Rows(
+            in_each_period(CURVATURE, DIRECTIONS, periods),
+            terms={
+                DEVICES: draft.ports.by_port(self._directions),
+                CURVATURE: -each.repeat(periods, axis=0),
+            },
+            own_bound=-np.einsum("edt,et->dt", self._directions, rhs_offset).ravel(),
+            is_equality=True,
+            is_balance=True,
+            shortfall=supply_shortfall,
+        )
+        draft.move_cost = self._move_cost(draft.ports)
 
     def skip(self) -> None:
         """In place of `learn`, for a round that has no charges."""
         self._is_paired = False
 
-    def learn(self, x: Floats, step: Floats, charge: Floats, price: Floats) -> None:
-        """Anchor at x. The `step` to it and the change of `charge` are equation × period."""
-        squares = self._anchor_at(x)
+    def learn(self, point: Point[Program], step: Floats, charge: Floats, price: Floats) -> None:
+        """Anchor at the point. The `step` to it and the change of `charge`: equation × period."""
+        squares = self._anchor_at(point)
         if not self._is_paired:
             self._pull, self._is_paired = np.maximum(self._pull, _FIRST_PULL * price), True
             return
         self._steps = np.concatenate([[step], self._steps[:-1]])
         self._charges = np.concatenate([[charge], self._charges[:-1]])
         products = self._steps.transpose(2, 0, 1) @ self._charges.transpose(2, 1, 0)
-        shares = {
+        addends = {
             "step_products": (products + products.swapaxes(1, 2)) / 2,
             "step_squares": squares,
         }
 
-        def decide(totals: Shares) -> Shares:
+        def decide(totals: Arrays) -> Arrays:
             gram, step_mw = totals["step_products"], np.sqrt(totals["step_squares"]).clip(1e-9)
             foreseen = (gram[:, :1, 1:] @ _inverse_root(gram[:, 1:, 1:]))[:, 0] ** 2
             pull = _CAUTION * np.abs(gram[:, 0, 0] - foreseen.sum(axis=1)) / step_mw**2
@@ -78,37 +94,33 @@ class Curvature:
             }
 
         shapes = {"directions": (len(price), DIRECTIONS, DIRECTIONS), "pull": price.shape}
-        answer = self._grid.combine("curvature", shares, decide, shapes)
+        answer = self._party.combine("curvature", addends, decide, shapes)
         self._pull = answer["pull"]
         directions = self._charges[:-1].transpose(2, 1, 0) @ answer["directions"]
-        self.by_equation = directions.transpose(1, 2, 0) / np.sqrt(_ROW_COST)
+        self._directions = directions.transpose(1, 2, 0) / np.sqrt(_ROW_COST)
 
-    def pull(self, count: int) -> tuple[Floats, Floats]:
-        """For each of `count` local rows, the weight w and anchor a of a cost ½·w·(row − a)²."""
-        weight, anchor_mw = np.zeros((2, count))
-        first = 0
-        for key, block in self._formulation.blocks.items():
+    def _move_cost(self, ports: Ports) -> MoveCost:
+        weight, anchor_mw = np.zeros((2, len(ports.variables.lower)))
+        for (key, block), span in zip(ports.blocks.items(), ports.variables.row_spans, strict=True):
             variables, at_mw = self._anchors.get(key, (None, None))
             if variables is block.variables:
-                rows, slots = block.variables.parts
-                weight[first + rows] = self._pull[slots % len(self._pull)]
-                anchor_mw[first + rows] = at_mw
-            first += len(block.variables.lower)
-        return weight, anchor_mw
+                rows, slots = block.variables.power_rows
+                weight[span][rows] = self._pull[slots % len(self._pull)]
+                anchor_mw[span][rows] = at_mw
+        return MoveCost(weight, anchor_mw)
 
-    def _anchor_at(self, x: Floats) -> Floats:
+    def _anchor_at(self, point: Point[Program]) -> Floats:
         """Returns the sum of the squares of the moves in each period."""
-        own, squares = self._formulation, np.zeros(len(self._pull))
-        for (key, block), span in zip(own.blocks.items(), own.variables.spans, strict=True):
-            if key != SOFT_ROWS:
-                rows, slots = block.variables.parts
-                now_mw = (block.variables.rows @ x[span])[rows]
-                variables, before_mw = self._anchors.get(key, (None, now_mw))
-                if variables is block.variables:
-                    squares += np.bincount(
-                        slots % len(squares), (now_mw - before_mw) ** 2, len(squares)
-                    )
-                self._anchors[key] = block.variables, now_mw
+        ports, values = point.program.ports, point.program.local(point.x)
+        squares = np.zeros(ports.periods)
+        for (key, block), span in zip(ports.blocks.items(), ports.variables.row_spans, strict=True):
+            rows, slots = block.variables.power_rows
+            now_mw = values[span][rows]
+            variables, before_mw = self._anchors.get(key, (None, now_mw))
+            if variables is block.variables:
+                moved = (now_mw - before_mw) ** 2
+                squares += np.bincount(slots % ports.periods, moved, ports.periods)
+            self._anchors[key] = block.variables, now_mw
         return squares
 
 

@@ -21,6 +21,7 @@ class AcLimits:
 
     def __init__(self, formulation: Formulation, limits: Limits, error_states: Floats) -> None:
         self._limits, self._federation = limits, formulation.federation
+        self._has_share_variables = formulation.has_share_variables
         forms = [family.ac_form(formulation.network) for family in limits.families.values()]
         matrix = sparse.vstack([form.matrix for form in forms], format="csr")
         offset = np.concatenate([form.offset for form in forms])
@@ -39,7 +40,7 @@ class AcLimits:
         self._error_rhs, self._error_states = map(
             self._in_each_period, (formulation.error_rhs, error_states)
         )
-        self._answer_states = limits.answer_states if self._federation.optimises_shares else None
+        self._answer_states = limits.answer_states if self._has_share_variables else None
 
     def move_to(self, point: OperatingPoint) -> None:
         self._point = point
@@ -86,6 +87,6 @@ class AcLimits:
         """
         wind = self._federation.wind
         by_farm, answer = np.split(by_error, [len(wind.names)], axis=1)
-        if self._federation.optimises_shares or not answer.shape[1]:
+        if self._has_share_variables or not answer.shape[1]:
             answer = np.zeros((len(by_error), self._federation.periods))
         return by_farm[:, None] - answer[..., None] * wind.capacity_mw

@@ -1,6 +1,6 @@
 """The whole grid's AC flow and its linear effects, from DLPF's one constant matrix.
 
-Each is found by sweeps: every party works out its own mismatch, and `Grid` solves DLPF's
+Each is found by sweeps: every party works out its own mismatch, and `Party` solves DLPF's
 equations for the correction. So no party needs another's Jacobian.
 """
 
@@ -12,7 +12,7 @@ from ccopf_agents.model.arrays import Bools, Floats, Ints
 from ccopf_agents.problem.ac import failures
 from ccopf_agents.problem.ac.equations import AcEquations
 from ccopf_agents.problem.ac.sweeps import Accuracy, sweep
-from ccopf_agents.problem.grid import Grid
+from ccopf_agents.problem.party import Party
 
 _MOST_HALVINGS = 6
 _MOST_COLUMNS = 512
@@ -22,8 +22,8 @@ _MOST_COLUMNS = 512
 class OperatingPoint:
     """One AC flow for each period. The reference bus takes what the others' injections leave."""
 
-    def __init__(self, equations: AcEquations, grid: Grid, states: Floats) -> None:
-        self._equations, self._grid, self.states = equations, grid, states
+    def __init__(self, equations: AcEquations, party: Party, states: Floats) -> None:
+        self._equations, self._party, self.states = equations, party, states
         self.taken = equations.taken(states)
         """Equation × period: the injections at which `states` are exact."""
         self.values, self._jacobians = equations.linearised(states)
@@ -33,20 +33,20 @@ class OperatingPoint:
         self, injected: Floats, accuracy: Accuracy, guess: Floats | None = None
     ) -> tuple["OperatingPoint", Bools]:
         """The flow at `injected`, and the periods in which one was found only part of the way."""
-        equations, grid = self._equations, self._grid
+        equations, party = self._equations, self._party
         states, target = (self.states if guess is None else guess).copy(), injected.copy()
         periods = np.arange(injected.shape[1])
         is_short = np.zeros(len(periods), dtype=bool)
 
         def update(tried: Floats, columns: Ints) -> Floats:
             mismatch = target[:, periods[columns]] - equations.taken(tried)
-            return grid.states("flow", (mismatch / equations.stiffness(tried)).clip(-1e9, 1e9))
+            return party.states("flow", (mismatch / equations.stiffness(tried)).clip(-1e9, 1e9))
 
         for _ in range(_MOST_HALVINGS):
-            states[:, periods], has_failed = sweep(grid, states[:, periods], update, accuracy)
+            states[:, periods], has_failed = sweep(party, states[:, periods], update, accuracy)
             periods = periods[has_failed]
             if not len(periods):
-                return OperatingPoint(equations, grid, states), is_short
+                return OperatingPoint(equations, party, states), is_short
             is_short[periods], states[:, periods] = True, self.states[:, periods]
             target = np.where(is_short, (target + self.taken) / 2, target)
         raise failures.no_flow(periods)
@@ -58,7 +58,7 @@ class OperatingPoint:
             mismatch, own = rhs[:, columns], period[columns]
             for t, where in _by_period(own):
                 mismatch[:, where] -= self._jacobians[t] @ states[:, where]
-            return self._grid.states("effects", mismatch / self._stiffness[:, own])
+            return self._party.states("effects", mismatch / self._stiffness[:, own])
 
         return self._swept(start, update, period, accuracy)
 
@@ -73,7 +73,7 @@ class OperatingPoint:
             mismatch, own = gradient[:, columns], period[columns]
             for t, where in _by_period(own):
                 mismatch[:, where] -= transposed[t] @ by_equation[:, where]
-            return np.asarray(self._grid.sensitivity("charges", mismatch) * kept[:, own])
+            return np.asarray(self._party.sensitivity("charges", mismatch) * kept[:, own])
 
         return self._swept(start * self._equations.is_balanced, update, period, accuracy)
 
@@ -91,7 +91,7 @@ class OperatingPoint:
             def of_some(values: Floats, columns: Ints, some: Ints = some) -> Floats:
                 return update(values, some[columns])
 
-            found[:, some], has_failed = sweep(self._grid, start[:, some], of_some, accuracy)
+            found[:, some], has_failed = sweep(self._party, start[:, some], of_some, accuracy)
             if has_failed.any():
                 raise failures.no_flow(period[some[has_failed]])
         return found

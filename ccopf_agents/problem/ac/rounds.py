@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.arrays import Arrays, Bools, Floats, Ints
 from ccopf_agents.problem.ac import failures
 from ccopf_agents.problem.ac.sweeps import Accuracy
-from ccopf_agents.problem.grid import Grid
-from ccopf_agents.solvers.pool import Shares
+from ccopf_agents.problem.party import Party
 
 _LIMIT_MW = 1e-4
 _BALANCE_MW = 1e-6
@@ -39,8 +38,8 @@ def typical_prices(y: Floats, period: Ints) -> Floats:
 class Rounds:
     """All parties hold the same."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, party: Party) -> None:
+        self._party = party
         self.count = self._short_flows = self._mendings = 0
         self.has_settled = self.gradients_are_stale = False
         self._change = 1.0
@@ -80,8 +79,8 @@ class Rounds:
     def margin_accuracy(self, states: Floats) -> Accuracy | None:
         """None unless the margins are due: the states have moved, and have now slowed down."""
         before = {"state_step": self._states, "state_drift": self._states_of_margins}
-        shares = {kind: _rungs(np.abs(states - old).max()) for kind, old in before.items()}
-        totals = self._grid.total("moved", shares)
+        addends = {kind: _rungs(np.abs(states - old).max()) for kind, old in before.items()}
+        totals = self._party.total("moved", addends)
         step, drift = (_largest(totals[kind]) for kind in before)
         self.gradients_are_stale = drift > _STALE_GRADIENTS
         drift = max(drift, self._margin_error)
@@ -100,7 +99,7 @@ class Rounds:
         """`moved_mw` is this party's part of how each coupling row's value has changed."""
         is_last = self.count >= _MOST_ROUNDS
 
-        def decide(totals: Shares) -> Shares:
+        def decide(totals: Arrays) -> Arrays:
             moved, price = np.abs(totals["rows_moved"]), _largest(totals["price_change"])
             times = moved / np.where(is_balance, _BALANCE_MW, _LIMIT_MW)
             change = _largest(_rungs(max(moved.max() / 1000, price)))
@@ -108,8 +107,8 @@ class Rounds:
             worst = period[times.argmax()] if is_last else 0
             return {"change": np.array([change, has_settled, worst], dtype=float)}
 
-        shares = {"rows_moved": moved_mw, "price_change": _rungs(price_change)}
-        answer = self._grid.combine("round", shares, decide, {"change": (3,)})
+        addends = {"rows_moved": moved_mw, "price_change": _rungs(price_change)}
+        answer = self._party.combine("round", addends, decide, {"change": (3,)})
         self._change, has_settled, worst = answer["change"].tolist()
         is_whole = self._is_exact and self._has_fresh_margins and not self._short_flows
         self.has_settled = bool(has_settled) and is_whole

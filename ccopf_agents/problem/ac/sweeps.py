@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.solvers.pool import Pool, Shares
+from ccopf_agents.model.arrays import Arrays, Bools, Floats, Ints
+from ccopf_agents.solvers.pool import Pool
 
 _MEMORY = 8
 _MOST_SWEEPS = 120
@@ -55,12 +55,12 @@ def sweep(
         updates, targets = [latest, *updates][:_MEMORY], [point + latest, *targets][:_MEMORY]
         # The unit follows the updates down, so that sums in fixed point keep their digits.
         products = np.array([_products(latest, earlier) for earlier in updates]) / unit**2
-        shares = {
+        addends = {
             "sweep_products": products.clip(-_LARGEST_ADDEND, _LARGEST_ADDEND),
             "sweep_sizes": _products(targets[0], targets[0]).clip(max=_LARGEST_ADDEND),
         }
         shapes = {"mixing": products.shape, "sweep_unit": unit.shape, "sweep_verdict": unit.shape}
-        answer = pool.combine("sweep", shares, judge.decide, shapes)
+        answer = pool.combine("sweep", addends, judge.decide, shapes)
         point = answer["mixing"][0] * targets[0]
         for weight, target in zip(answer["mixing"][1:], targets[1:], strict=True):
             point += weight * target
@@ -86,7 +86,7 @@ class _Judge:
         self._norms = np.zeros((1, 0))
         self._unit = np.full(1, _FIRST_UNIT)
 
-    def decide(self, totals: Shares) -> Shares:
+    def decide(self, totals: Arrays) -> Arrays:
         products = (totals["sweep_products"] * self._unit**2).T
         count, memory = products.shape
         gram = np.empty((count, memory, memory))

@@ -10,7 +10,7 @@ import numpy as np
 from ccopf_agents.model.arrays import Bools, Floats, Ints
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.margins import Margins
-from ccopf_agents.problem.coupling_rows import NEARLY_BROKEN
+from ccopf_agents.problem.limits.selection import NEARLY_BROKEN
 
 _FAR = 1e9
 _UPWARD = np.array(1.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.offers import UNLIMITED_MW
-from ccopf_agents.problem.limit_rows import LimitRows
+from ccopf_agents.problem.limits.in_force import LimitsInForce
 from ccopf_agents.problem.margins.curves import MarginCurves
 from ccopf_agents.problem.margins.variables import MarginVariables
 
@@ -22,7 +22,7 @@ _SIDES = np.array([[1.0], [-1.0]])
 class Polygons(MarginVariables):
     """The parts are the polygon's edges above the centre, and then those below, from it outward."""
 
-    def __init__(self, curves: MarginCurves, rows: LimitRows, centres: Floats) -> None:
+    def __init__(self, curves: MarginCurves, rows: LimitsInForce, centres: Floats) -> None:
         """`centres` is limit side × period. Arrays are row × above and below × edge."""
         super().__init__(rows, len(curves.scale_mw), 2 * len(_CORNERS) + 2)
         self._curves, self._centre = curves, centres[self.where][:, None, None]
@@ -45,10 +45,10 @@ class Polygons(MarginVariables):
         self._at_centre_mw = heights_mw[:, 0, 0]
         self._widths = np.dstack([widths, np.full((len(widths), 2), np.inf)])
         self._bound(np.minimum(self._widths * self._scale_mw, UNLIMITED_MW).ravel())
-        signs = np.repeat(_SIDES, len(_CORNERS) + 1)
-        self.answer_terms = -signs, (self._centre * self._scale_mw).ravel()
+        self.signs = np.repeat(_SIDES, len(_CORNERS) + 1)
+        self.origin_mw = (self._centre * self._scale_mw).ravel()
 
-    def start(self) -> Floats:
+    def entry(self) -> Floats:
         return np.ravel(self._parts() * self._scale_mw)
 
     def tangent(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:

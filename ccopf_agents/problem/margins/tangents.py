@@ -9,7 +9,7 @@ import numpy as np
 
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.offers import UNLIMITED_MW
-from ccopf_agents.problem.limit_rows import LimitRows
+from ccopf_agents.problem.limits.in_force import LimitsInForce
 from ccopf_agents.problem.margins.curves import MarginCurves
 from ccopf_agents.problem.margins.variables import MarginVariables
 
@@ -20,7 +20,7 @@ _SIDES = np.array([1.0, -1.0])
 
 
 class Tangents(MarginVariables):
-    def __init__(self, curves: MarginCurves, rows: LimitRows) -> None:
+    def __init__(self, curves: MarginCurves, rows: LimitsInForce) -> None:
         super().__init__(rows, len(curves.scale_mw), len(_SIDES))
         self._curves, (side, period) = curves, self.where
         self._bound(np.full(self.port.size, UNLIMITED_MW))
@@ -30,9 +30,9 @@ class Tangents(MarginVariables):
         self._rounding = np.maximum(left_mw, _SHARP_MW) / np.maximum(total_mw, _SHARP_MW)
         self._at_tip_mw = curves.at(side, period, self._tip)[0]
         self._arms = curves.arms(side, period)
-        self.answer_terms = -_SIDES, self._tip * self._scale_mw
+        self.signs, self.origin_mw = _SIDES, self._tip * self._scale_mw
 
-    def start(self) -> Floats:
+    def entry(self) -> Floats:
         beyond_mw = (self._curves.answers[self.where] - self._tip) * self._scale_mw
         return np.ravel(np.maximum(beyond_mw[:, None] * _SIDES, 0.0) + _START_MW)
 
@@ -55,5 +55,7 @@ class Tangents(MarginVariables):
         sharp = self._is_sharp
         slopes[sharp], curvatures[sharp] = self._arms[sharp], 0.0
         margin[sharp] = (self._at_tip_mw + (self._arms * parts).sum(axis=1))[sharp]
-        self._held = (np.maximum(curvatures, 0.0) * (y / self._scale_mw**2)[:, None]).ravel()
+        self._row_curvature = (
+            np.maximum(curvatures, 0.0) * (y / self._scale_mw**2)[:, None]
+        ).ravel()
         return slopes / self._scale_mw[:, None], margin - (slopes * parts).sum(axis=1)

@@ -19,20 +19,18 @@ from ccopf_agents.exchange.courier import Courier
 from ccopf_agents.exchange.fixed_point import Words, add_to, decode, encode, subtract_from
 from ccopf_agents.exchange.masked_tree import MaskedTree
 from ccopf_agents.exchange.secure_sum import SecureSum
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Arrays, Floats, Shapes
 from ccopf_agents.protocols.secure_sum.mixing import COARSE_UNIT, Mixing
 from ccopf_agents.protocols.secure_sum.roles import Roles
 from ccopf_agents.protocols.secure_sum.windows import Window, whole_one, windows_of
 from ccopf_agents.solvers.band import Band
 from ccopf_agents.solvers.cholesky import factor_lower, packed, solve_lower, unpacked
 from ccopf_agents.solvers.pool import (
-    Addend,
     Aim,
     Measured,
+    NewtonPart,
     NewtonSystem,
     OpenPool,
-    Shapes,
-    Shares,
 )
 
 _MASK_REACH = 2
@@ -61,8 +59,8 @@ class BlindedPool(OpenPool):
         """At the root: that of the last step."""
         self._last_error, self._was_stuck = np.inf, False
 
-    def newton_system(self, addend: Addend) -> NewtonSystem:
-        return _BlindedSystem(self, addend)
+    def newton_system(self, part: NewtonPart) -> NewtonSystem:
+        return _BlindedSystem(self, part)
 
     def grain_at(self, error: float) -> int:
         """Coarse far from the optimum, but never again once a step has hardly changed the error.
@@ -75,24 +73,24 @@ class BlindedPool(OpenPool):
 
 
 class _BlindedSystem:
-    def __init__(self, pool: BlindedPool, addend: Addend) -> None:
-        self._pool, self._addend, self._sums = pool, addend, pool.sums
+    def __init__(self, pool: BlindedPool, part: NewtonPart) -> None:
+        self._pool, self._part, self._sums = pool, part, pool.sums
         self._is_root, self._is_mixer, self._is_solver = (pool.name == r for r in pool.roles)
-        self._order = np.concatenate(addend.groups)
-        self._windows = windows_of([len(group) for group in addend.groups])
+        self._order = np.concatenate(part.groups)
+        self._windows = windows_of([len(group) for group in part.groups])
         self._sizes = [window.frame.size for window in self._windows]
         self._one = whole_one(self._windows)
         self._is_factored = False
 
     def measure(
-        self, shares: Shares, decide: Callable[[Shares], Measured], answer: Shapes
-    ) -> Shares:
+        self, addends: Arrays, decide: Callable[[Arrays], Measured], answer: Shapes
+    ) -> Arrays:
         """Also agrees on the scaling, and on the seed of R.
 
         The seed is a hash of all addends. So a run repeats to the last bit, yet two matrices that
         differ at all never share an R, whose columns their difference could show.
         """
-        _, band, predictor, rough = self._addend
+        _, band, predictor, rough = self._part
         self._schur = band.packed()
         diagonal = np.empty_like(predictor)
         diagonal[self._order] = band.diagonal()
@@ -103,7 +101,7 @@ class _BlindedSystem:
             "digest": np.frombuffer(digest.digest(), "<u4").astype(float),
         }
 
-        def scale(totals: Shares) -> Shares:
+        def scale(totals: Arrays) -> Arrays:
             told, self._diagonal = decide(totals)
             parts = self._pool.seed, totals["digest"].tobytes(), self._diagonal.tobytes()
             self._pool.seed = sha256(b"".join(parts)).digest()
@@ -112,7 +110,7 @@ class _BlindedSystem:
             return {**told, "scaling": np.ldexp(1.0, -np.frexp(np.sqrt(size))[1])}
 
         shapes = {**answer, "scaling": predictor.shape}
-        told = self._sums.combine("measure", {**shares, **own}, scale, shapes)
+        told = self._sums.combine("measure", {**addends, **own}, scale, shapes)
         self._scaling, self._unit = told["scaling"], _SIDE_UNIT * np.sqrt(told["gap"])
         self._grain = self._pool.grain_at(float(told["error"]))
         """The matrix's whole numbers are multiples of this."""
@@ -122,10 +120,10 @@ class _BlindedSystem:
         self,
         phase: str,
         sides: Floats,
-        shares: Shares,
-        decide: Callable[[Shares], Aim],
+        addends: Arrays,
+        decide: Callable[[Arrays], Aim],
         answer: Shapes,
-    ) -> Shares:
+    ) -> Arrays:
         pool, rows = self._pool, sum(self._sizes)
         own = {"sides": self._side_words(sides * self._scaling / self._unit)}
         mixed_specs = {"mixed_sides": Spec((2, len(sides), rows), "uint64")}
@@ -135,13 +133,13 @@ class _BlindedSystem:
                 (1, sum(n * (n + 1) // 2 for n in self._sizes)), "uint64"
             )
             self._draw_mixings(phase)
-        riders = self._sums.masked(shares)
+        riders = self._sums.masked(addends)
         half = pool.halves.gather(phase, own, riders)
 
-        told: Shares = {}
+        told: Arrays = {}
         weights, mixed = np.zeros(0), dict[str, Words]()
         if self._is_root:
-            told, weights, rhs = decide(self._sums.opened(phase, riders, shares))
+            told, weights, rhs = decide(self._sums.opened(phase, riders, addends))
             mixed = self._mixed(phase, half, rhs)
         elif self._is_mixer:
             mixed = self._mixed(phase, half, None)
@@ -165,7 +163,7 @@ class _BlindedSystem:
     def _matrix_words(self) -> Words:
         """The own scaled matrix, in whole numbers."""
         factors = self._scaling * np.sqrt(self._one)
-        by_group = [factors[group] for group in self._addend.groups]
+        by_group = [factors[group] for group in self._part.groups]
         joins = [later[:, None] * earlier for earlier, later in pairwise(by_group)]
         self._schur *= Band([own[:, None] * own for own in by_group], joins).packed()
         self._schur *= 1 / self._grain
@@ -174,7 +172,7 @@ class _BlindedSystem:
         return words[None]
 
     def _draw_mixings(self, phase: str) -> None:
-        seed: Shares = {"seed": np.frombuffer(self._pool.seed, np.uint64)}
+        seed: Arrays = {"seed": np.frombuffer(self._pool.seed, np.uint64)}
         seed = self._pool.to_mixer.carry(phase, seed, {"seed": Spec((4,), "uint64")}) or seed
         if self._is_root or self._is_mixer:
             self._sums.keep(phase, seed)
@@ -192,7 +190,7 @@ class _BlindedSystem:
         sides = [mixing.of_sides(self._framed_sides(window, real)) for window, mixing in pairs]
         mixed = {"mixed_sides": np.concatenate(sides, axis=2)}
         if "schur" in half:
-            sizes = [len(group) for group in self._addend.groups]
+            sizes = [len(group) for group in self._part.groups]
             # One half is rounded down and the other up, which leaves their sum as it is.
             rounding_up = np.uint64(0 if self._is_root else self._grain - 1)
             band = Band.unpacked(half["schur"][0] + rounding_up, sizes)
@@ -227,7 +225,7 @@ class _BlindedSystem:
         frame, parties = window.frame, len(self._sums.peers.members)
         one = self._one / self._grain
         own = self._diagonal * self._scaling**2 * one
-        for group in self._addend.groups:
+        for group in self._part.groups:
             own[group] += _RIDGE * np.sqrt(min(3 * len(group), frame.rows) * parties)
         decoys = 16 ** -self._uniform(frame.size - frame.rows) * one
         return np.ceil(np.append(own[self._order[window.rows]], decoys)) * self._grain
@@ -239,7 +237,7 @@ class _BlindedSystem:
     def _uniform(self, *shape: int) -> Floats:
         return np.asarray(self._stream.take(*shape) / 2.0**64)
 
-    def _solved(self, phase: str, system: Shares) -> Floats:
+    def _solved(self, phase: str, system: Arrays) -> Floats:
         opened = {kind: words.copy() for kind, words in system.items() if kind != "side_weights"}
         for words in opened.values():
             subtract_from(words, self._pool.pads.take(*words.shape))

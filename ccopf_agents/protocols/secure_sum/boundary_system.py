@@ -8,20 +8,17 @@ equivalents form a small system that ties all boundary states to each other.
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.exchange.relay import relay_on_tree
 from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.model.network import Network, factor_network
-from ccopf_agents.problem.grid import Published
+from ccopf_agents.problem.limits.in_force import Publication
 from ccopf_agents.protocols.opening import Boundary, check_counts
 
 
 class BoundarySystem:
-    """The `Grid` of one ISO."""
-
-    def __init__(self, network: Network, boundary: Boundary, peers: Peers, sums: SecureSum) -> None:
-        self._sums, self._own = sums, network.own_states
+    def __init__(self, network: Network, boundary: Boundary, sums: SecureSum) -> None:
+        self._sums, self._own, peers = sums, network.own_states, sums.peers
         self._factors = factor_network(network.matrix[:, : self._own])
         self._to_far = network.matrix[:, self._own :]
         self._edge = network.states_of(boundary.own_buses)
@@ -52,10 +49,8 @@ class BoundarySystem:
         """Every member's far states × this region's boundary states, with its own far ones at 0."""
         ends = np.cumsum(list(self._far_count.values()))
         self._rows = {m: slice(end - len(far[m]), end) for m, end in zip(far, ends, strict=True)}
-        self._peers, self._name, self.parties = peers, peers.name, len(peers.members)
-        self.total, self.combine = sums.total, sums.combine
-        self._owners: list[str] = []
-        """Of each limit side published so far."""
+        self._published = dict.fromkeys(peers.members, 0)
+        """How many limits each member has published so far."""
 
     def states(self, phase: str, rhs: Floats) -> Floats:
         """This region's own and far states when every region applies its `rhs`. All call this."""
@@ -73,35 +68,26 @@ class BoundarySystem:
         own[self._edge] += self._sums.addressed(phase, "boundary_charges", share, self._slots)
         return np.asarray(self._factors.solve(own, trans="T"))
 
-    def publish(self, new_rows: sparse.csr_array, periods: Bools) -> Published:
+    def publish(self, new_rows: sparse.csr_array, switched: Bools) -> Publication:
         """Others get each only as a row over this region's far states, with no name or bound."""
-        peers = self._peers
+        peers = self._sums.peers
         direct = self._factors.solve(new_rows[:, : self._own].T.toarray(), trans="T").T
         by_far = new_rows[:, self._own :].toarray() - direct @ self._to_far
         counts = relay_on_tree(peers, "row_counts", {"row_count": np.array([len(direct)])})
         check_counts(counts)
-        known, shapes = len(self._owners), {}
-        for member, announced in counts.items():
-            count = int(announced["row_count"][0])
-            self._owners += [member] * count
+        new, shapes = {m: int(told["row_count"][0]) for m, told in counts.items()}, {}
+        for member, count in new.items():
+            self._published[member] += count
             shapes[member] = {
                 "limit_rows": (count, self._far_count[member]),
-                "limit_periods": (self._owners.count(member), periods.shape[1]),
+                "limit_periods": (self._published[member], switched.shape[1]),
             }
-        own = {"limit_rows": by_far, "limit_periods": periods.astype(np.uint8)}
+        own = {"limit_rows": by_far, "limit_periods": switched.astype(np.uint8)}
         rows = relay_on_tree(peers, "rows", own, shapes)
 
-        owners = np.array(self._owners, dtype=str)
         by_equation = self._sensitivities({m: theirs["limit_rows"] for m, theirs in rows.items()})
-        by_equation[owners[known:] == self._name] += direct
-        everyones = np.zeros((len(owners), periods.shape[1]), dtype=bool)
-        for member, theirs in rows.items():
-            everyones[owners == member] = theirs["limit_periods"]
-        new_owners = [None if owner == self._name else owner for owner in self._owners[known:]]
-        return Published(new_owners, by_equation, everyones)
-
-    def owner_of(self, bus: int) -> str:
-        return self._name
+        by_equation[np.repeat([member == peers.name for member in new], [*new.values()])] += direct
+        return Publication([theirs["limit_periods"] > 0 for theirs in rows.values()], by_equation)
 
     def _sensitivities(self, by_far: dict[str, Floats]) -> Floats:
         """Row × own equation: how this region's rhs moves each owner's `rows @ its far states`."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.disclosures import COMMON, listed
-from ccopf_agents.protocols.entry import ProtocolEntry
+from ccopf_agents.protocols.entry import ProtocolEntry, Run
 from ccopf_agents.protocols.secure_sum.estimate import estimates
 
 _DISCLOSURES = (
@@ -140,8 +140,14 @@ def _region_caveats(regions: Sequence[Region]) -> list[str]:
     return [f"Only {names} have generators to dispatch, so a sum hides nothing between the two."]
 
 
+def _load(_: Federation) -> Run:
+    from ccopf_agents.protocols.secure_sum.protocol import run
+
+    return run
+
+
 SECURE_SUM = ProtocolEntry(
-    module="ccopf_agents.protocols.secure_sum.protocol",
+    load=_load,
     settings=("roles",),
     disclosures=_DISCLOSURES,
     caveats=_caveats,

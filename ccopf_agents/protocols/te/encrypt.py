@@ -18,7 +18,7 @@ def encrypt(formulated: Formulated, rng: np.random.Generator) -> tuple[Floats, A
     rows UₙMₙ go as a product: an orthonormal basis of the range of Φₙ, and the rows in that
     basis. Either form follows from the other.
     """
-    own = formulated.formulation.variables
+    own = formulated.program.variables
     periods, variables = formulated.formulation.federation.periods, len(own.linear)
     mask = Mask(variables, rng).matrix
     factors = random_factors(len(own.lower), rng)
@@ -31,15 +31,14 @@ def encrypt(formulated: Formulated, rng: np.random.Generator) -> tuple[Floats, A
     by_period = (
         (formulated.unit_output @ mask).reshape(units, periods, variables).transpose(1, 0, 2)
     )
-    by_balance = np.array([balance.by_port for balance in formulated.balances])
-    balance_rows = by_balance @ by_period[:, : len(own.ports)]
+    by_time = np.argsort(formulated.program.period, kind="stable")
     return mask, {
         "masked_hessian": hessian[np.tri(variables, dtype=bool)],
         "masked_cost": own.linear @ mask,
         "masked_rows": factors[:, None] * (own.rows @ mask),
         "masked_lower": factors * own.lower,
         "masked_upper": factors * own.upper,
-        "masked_supply": balance_rows.reshape(periods * len(by_balance), variables),
+        "masked_supply": formulated.program.coupling_matrix()[by_time] @ mask,
         "limit_basis": basis,
         "masked_limit_rows": (basis.T @ formulated.sensitivities) @ by_period,
     }
@@ -61,18 +60,11 @@ def share(formulated: Formulated, own: Arrays, exchanges: Exchanges) -> MaskedPr
             "masked_rows": (rows, variables),
             "masked_lower": (rows,),
             "masked_upper": (rows,),
-            "masked_supply": (federation.periods * len(formulated.balances), variables),
-            "limit_basis": (len(formulated.owners), rank),
+            "masked_supply": (len(own["masked_supply"]), variables),
+            "limit_basis": (len(own["limit_basis"]), rank),
             "masked_limit_rows": (federation.periods, rank, variables),
         }
 
     blocks = exchanges.share("blocks", own, shapes)
-    # The first balance is supply, written as the paper's K x ≤ Υ.
-    bounds = formulated.balance_bounds
-    least = np.where([[balance.is_equality] for balance in formulated.balances], bounds, -np.inf)
-    return MaskedProgram(
-        blocks={member: MaskedBlock.unpack(block) for member, block in blocks.items()},
-        lower=np.vstack([least, formulated.lower]),
-        upper=np.vstack([bounds, formulated.upper]),
-        balances=len(bounds),
-    )
+    unpacked = {member: MaskedBlock.unpack(block) for member, block in blocks.items()}
+    return MaskedProgram(unpacked, formulated.lower, formulated.upper, formulated.keys)

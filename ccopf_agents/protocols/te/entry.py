@@ -6,7 +6,7 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.model.federation import BLOCK_SOLVER, Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.disclosures import COMMON, listed
-from ccopf_agents.protocols.entry import ProtocolEntry
+from ccopf_agents.protocols.entry import ProtocolEntry, Run
 from ccopf_agents.protocols.te.memory import require_memory
 
 _DISCLOSURES = (
@@ -92,13 +92,20 @@ def _check(federation: Federation, regions: Sequence[Region]) -> None:
     require_memory(federation, regions)
 
 
+def _load(federation: Federation) -> Run:
+    from ccopf_agents.protocols.te.protocol import run
+
+    if federation.solver != BLOCK_SOLVER:
+        import qpsolvers  # noqa: F401
+    return run
+
+
 TE = ProtocolEntry(
-    module="ccopf_agents.protocols.te.protocol",
+    load=_load,
     settings=("sharing", "solver", "noise_sigma", "noise_gamma", "seed"),
     disclosures=_DISCLOSURES,
     caveats=lambda _: [
         "te follows the paper, whose masks a peer can undo: use secure-sum for real data."
     ],
     check=_check,
-    late_imports=lambda federation: [] if federation.solver == BLOCK_SOLVER else ["qpsolvers"],
 )

@@ -6,13 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from ccopf_agents.exchange.secure_sum import SecureSum
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Arrays, Floats, Ints
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.limits import Limits
 from ccopf_agents.model.network import build_network
 from ccopf_agents.model.region import Region
-from ccopf_agents.problem.formulation import Balance, Formulation, own_range
-from ccopf_agents.problem.ready import get_ready
+from ccopf_agents.problem import ready
+from ccopf_agents.problem.balances import Balances
+from ccopf_agents.problem.formulation import Formulation
+from ccopf_agents.problem.ports import Ports
+from ccopf_agents.problem.program import Program
+from ccopf_agents.problem.row_keys import LIMITS, SUPPLY, RowKeys, in_each_period
+from ccopf_agents.problem.shedding.refiner import all_standby, ports_with
 from ccopf_agents.protocols.opening import Boundary
 from ccopf_agents.protocols.te.exchanges import Exchanges
 from ccopf_agents.protocols.te.masked_inverse import masked_inverse
@@ -26,6 +31,8 @@ STATE_PU = 1.0
 @dataclass(frozen=True, eq=False)
 class Formulated:
     formulation: Formulation
+    program: Program
+    """This ISO's devices and its part of the balances."""
     limits: Limits
     response: Floats
     """Bₙᵀ: all states × own equations."""
@@ -37,14 +44,10 @@ class Formulated:
     """Φₙ: everyone's limits × own units."""
     lower: Floats
     upper: Floats
-    """Δ: everyone's limits × period."""
-    balances: list[Balance]
-    balance_bounds: Floats
-    """Balance × period. The first is Υ. Twins have the same bounds, so theirs is 0."""
+    keys: RowKeys
+    """These three are family × period: the balances, with Υ, and then everyone's limits, with Δ."""
     unit_output: sparse.csr_array
     """Unit and period × variable."""
-    owners: list[str]
-    """Of each limit."""
 
 
 def formulate(
@@ -55,19 +58,17 @@ def formulate(
     boundary: Boundary,
 ) -> Formulated:
     name, periods = exchanges.peers.name, federation.periods
-    ranges = None
-    if federation.shares_wind_error:
-        own = own_range(region, federation)
-        ranges = exchanges.private_sum(
-            "range",
-            range_mw=(own["range_mw"], POWER_MW),
-            range_varies=(1.0 * own["range_varies"], 1.0),
-        )
+
+    def sum_ranges(own: Arrays) -> Arrays:
+        range_mw, varies = (own["range_mw"], POWER_MW), (1.0 * own["range_varies"], 1.0)
+        return exchanges.private_sum("range", range_mw=range_mw, range_varies=varies)
+
     network = build_network(region, federation.power_flow)
-    formulation = Formulation(region, federation, network, ranges)
-    formulation.admit(None)  # The masked program is shared once, so it holds every variable.
-    balances = formulation.balances(get_ready(formulation, sums.total).twins)
-    unit_rhs, unit_output = _units(formulation)
+    formulation, agreed = ready.formulate(region, federation, network, sum_ranges, sums.total)
+    # The masked program is shared once, so it holds every variable.
+    ports = ports_with(formulation, all_standby(formulation))
+    program = Program(Balances(formulation, agreed).draft(ports, len(federation.members)))
+    unit_rhs, unit_output = _units(ports)
     units = unit_rhs.shape[1]
     sizes = exchanges.counts("network_sizes", bus_count=len(region.buses), unit_count=units)
 
@@ -91,7 +92,8 @@ def formulate(
         fixed_states=(response @ formulation.fixed_rhs, STATE_PU),
         wind_states=(response @ formulation.error_rhs, STATE_PU),
     )
-    limits = formulation.limits(totals["wind_states"][local_states], exchanges.rng)
+    error_states = totals["wind_states"][local_states]
+    limits = Limits(region, federation, network, error_states, exchanges.rng)
     fixed_values = limits.rows @ totals["fixed_states"][local_states]
 
     # Only its owner knows how states make a flow. So the states' sensitivities go out under a
@@ -120,37 +122,49 @@ def formulate(
     )
     stacked = {kind: np.vstack([block[kind] for block in shared.values()]) for kind in shared[name]}
     unit_owners = np.repeat(list(sizes), [size["unit_count"] for size in sizes.values()])
+    balance_keys, limit_keys = program.keys.coupling_rows, _limit_keys(limit_counts, periods)
+    # Supply is the paper's K x ≤ Υ. Twins have the same fixed outputs, so their bound is 0.
+    bounds = np.zeros(len(balance_keys))
+    bounds[balance_keys["block"] == SUPPLY] = (
+        program.blocks[SUPPLY].public_bound - totals["demand_mw"]
+    )
+    least = np.where(program.is_equality, bounds, -np.inf)
     return Formulated(
         formulation=formulation,
+        program=program,
         limits=limits,
         response=response,
         local_states=local_states,
         fixed_states=totals["fixed_states"],
         sensitivities=stacked["masked_limits"][:, unit_owners == name] @ unit_mask.inverse(),
-        lower=stacked["limit_lower"],
-        upper=stacked["limit_upper"],
-        balances=balances,
-        balance_bounds=np.vstack(
-            [balances[0].public - totals["demand_mw"], *(twins.public for twins in balances[1:])]
-        ),
+        lower=np.vstack([least.reshape(-1, periods), stacked["limit_lower"]]),
+        upper=np.vstack([bounds.reshape(-1, periods), stacked["limit_upper"]]),
+        keys=np.append(balance_keys, limit_keys).reshape(-1, periods),
         unit_output=unit_output,
-        owners=[member for member, count in limit_counts.items() for _ in range(count)],
     )
 
 
-def _units(formulation: Formulation) -> tuple[sparse.csr_array, sparse.csr_array]:
+def _limit_keys(counts: dict[str, int], periods: int) -> RowKeys:
+    """Each member numbers its own limits."""
+    by_member = [in_each_period(LIMITS, count, periods) for count in counts.values()]
+    for owner, keys in enumerate(by_member):
+        keys["owner"] = owner
+    return np.concatenate(by_member)
+
+
+def _units(ports: Ports) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Each unit's column of the right-hand side, and its output from the variables.
 
     A unit is a port. Since Φ is the same in every period, the Mvar of a port whose power factor
     changes over the day count as a further unit.
     """
-    ratio, output = formulation.mvar_per_mw, formulation.variables.output
+    ratio, output = ports.mvar_per_mw, ports.variables.output
     changes = np.flatnonzero(np.abs(np.diff(ratio)).max(axis=1, initial=0.0) > 1e-13)
     steady = ratio[:, 0].copy()
     steady[changes] = 0.0
     slots = (changes[:, None] * ratio.shape[1] + np.arange(ratio.shape[1])).ravel()
     mvar = sparse.diags_array(ratio[changes].ravel()) @ output[slots]
-    columns = [formulation.mw_rhs + formulation.mvar_rhs * steady, formulation.mvar_rhs[:, changes]]
+    columns = [ports.mw_rhs + ports.mvar_rhs * steady, ports.mvar_rhs[:, changes]]
     return sparse.hstack(columns, format="csr"), sparse.vstack([output, mvar], format="csr")
 
 

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.problem.row_keys import LIMITS, RowKeys
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,12 @@ class MaskedProgram:
     blocks: dict[str, MaskedBlock]
     lower: Floats
     upper: Floats
-    balances: int
+    keys: RowKeys
+
+    @cached_property
+    def balances(self) -> int:
+        """How many families are balances."""
+        return int(np.count_nonzero(self.keys["block"][:, 0] != LIMITS))
 
     @cached_property
     def spans(self) -> dict[str, slice]:

@@ -1,5 +1,7 @@
 """The `te` protocol: the five steps of the paper's section V."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ccopf_agents.errors import InfeasibleError, Shortfall
@@ -9,8 +11,9 @@ from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
-from ccopf_agents.problem.coupling_rows import foreign_shortfall, worst_first
 from ccopf_agents.problem.formulation import cost_of
+from ccopf_agents.problem.limits.selection import RELIEF, foreign_shortfall
+from ccopf_agents.problem.row_keys import LIMITS, SUPPLY, RowKey, worst_first
 from ccopf_agents.protocols.opening import Boundary
 from ccopf_agents.protocols.te.encrypt import encrypt, share
 from ccopf_agents.protocols.te.entry import require_papers_model
@@ -40,7 +43,7 @@ def run(
     peers.channel.begin_step("agree")
     solution = agree(program, own_solution, exchanges)
     if solution.overruns.any():
-        raise _infeasible(formulated, solution.overruns)
+        raise _infeasible(formulated, solution.overruns, peers)
 
     peers.channel.begin_step("decrypt")
     x = mask @ solution.x[program.spans[peers.name]]
@@ -56,13 +59,13 @@ def _settle(
 ) -> RegionResult:
     """One private sum gives the total cost, the states for flows, and what prices need."""
     formulation, limits = formulated.formulation, formulated.limits
-    own = [owner == formulation.region.name for owner in formulated.owners]
-    multipliers = solution.multipliers[len(formulated.balances) :][np.array(own, dtype=bool)]
+    ports, families = formulated.program.ports, formulated.keys[:, 0]
+    multipliers = solution.multipliers[families["owner"] == exchanges.peers.index]
     state_prices = np.zeros_like(formulated.fixed_states)
     state_prices[formulated.local_states] = limits.rows.T @ multipliers
-    schedule = formulation.schedule(x)
+    schedule = formulation.schedule(ports, x)
     own_cost = cost_of(formulation.region, formulation.federation, schedule)
-    injected_rhs = formulation.injected_rhs(formulation.port_outputs(x))
+    injected_rhs = ports.injected_rhs(ports.outputs(x))
     totals = exchanges.private_sum(
         "settle",
         cost=(np.array(own_cost), max(abs(masked_cost), 1.0)),
@@ -76,26 +79,25 @@ def _settle(
         limits.describe(states, multipliers),
         objective=float(totals["cost"]),
         own_cost=own_cost,
-        energy_price=solution.multipliers[0],
+        energy_price=solution.multipliers[formulated.keys["block"] == SUPPLY],
         congestion_price=0.0 - formulation.network.active.T @ rhs_price,
         statistics=solution.statistics,
         convergence=solution.convergence,
     )
 
 
-def _infeasible(formulated: Formulated, overruns: Floats) -> InfeasibleError:
+def _infeasible(formulated: Formulated, overruns: Floats, peers: Peers) -> InfeasibleError:
     """`overruns` is family × period."""
-    balances, name = formulated.balances, formulated.formulation.region.name
-    families, periods = np.indices(overruns.shape).reshape(2, -1).tolist()
 
-    def shortfall(family: int, period_index: int) -> Shortfall:
-        excess, limit = float(overruns[family, period_index]), family - len(balances)
-        if limit < 0:
-            return balances[family].shortfall(period_index, excess)
-        if formulated.owners[limit] != name:
-            return foreign_shortfall(formulated.owners[limit], period_index)
-        own_row = limit - formulated.owners.index(name)
-        return formulated.limits.shortfall(own_row, period_index, abs(excess), lambda _: name)
+    def shortfall(key: RowKey, excess: float) -> Shortfall:
+        if key.block != LIMITS:
+            return formulated.program.blocks[key.block].shortfall(key, excess)
+        if key.owner != peers.index:
+            return foreign_shortfall(peers.members[key.owner], key.period)
+        own = formulated.limits.shortfall(
+            key.element, key.period, abs(excess), lambda _: peers.name
+        )
+        return replace(own, remedy=RELIEF)
 
-    rows = worst_first(overruns.ravel(), np.array(families) < len(balances))
-    return InfeasibleError([shortfall(families[row], periods[row]) for row in rows])
+    broken = worst_first(formulated.keys.ravel(), overruns.ravel())
+    return InfeasibleError([shortfall(*row) for row in broken])

@@ -8,10 +8,11 @@ from ccopf_agents.errors import SolverError
 from ccopf_agents.exchange.relay import relay
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.federation import BLOCK_SOLVER
-from ccopf_agents.protocols.te.block_share import BlockShare
+from ccopf_agents.problem.driver import drive
 from ccopf_agents.protocols.te.exchanges import Exchanges
 from ccopf_agents.protocols.te.masked_program import MaskedProgram
-from ccopf_agents.solvers import interior_point
+from ccopf_agents.protocols.te.rows_in_force import MaskedLimits, MaskedSubproblem
+from ccopf_agents.solvers.interior_point import InteriorPoint
 from ccopf_agents.solvers.pool import Alone
 from ccopf_agents.solvers.standard_form import (
     FEASIBLE_MW,
@@ -80,17 +81,15 @@ def agree(program: MaskedProgram, own: MaskedSolution, exchanges: Exchanges) -> 
 
 
 def _solve_by_blocks(program: MaskedProgram) -> MaskedSolution:
-    share = BlockShare(program)
-    solution = interior_point.solve(share, Alone())
+    pool, limits = Alone(), MaskedLimits(program)
+    solver = InteriorPoint[MaskedSubproblem](pool)
+    point, overruns = drive(solver, limits.subproblem, [limits], pool.total)
     return MaskedSolution(
-        solution.x,
-        share.by_family(solution.multipliers, signed=True),
-        share.by_family(solution.overruns, signed=False),
-        {
-            "newton_steps": solution.newton_steps,
-            "limit_rows": int((~share.is_balance).sum()),
-        },
-        solution.errors,
+        point.x,
+        point.program.by_family(point.y, signed=True),
+        point.program.by_family(overruns, signed=False),
+        {**solver.statistics, "limit_rows": int((~point.program.is_balance).sum())},
+        tuple(solver.errors),
     )
 
 

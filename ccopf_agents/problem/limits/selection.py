@@ -1,15 +1,19 @@
-"""Which limits to bring into force or drop, and how to report the rows that cannot be met."""
+"""Which limits to bring into force or drop, and what to say of one that cannot be met."""
 
 import numpy as np
 
 from ccopf_agents.errors import Shortfall
-from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.arrays import Bools, Floats
 
 BROKEN_MW = 1e-7
 NEARLY_BROKEN = 0.02
 WORST_LIMITS = 12
 _MANY_ROWS = 128
 _LEAST_FADING = 0.1
+RELIEF = (
+    "Where a flow or a voltage is the cause, `wind.curtailment_cost` and `shedding_cost` give more "
+    "ways to relieve it, and a higher `risk.state` narrows its margin."
+)
 
 
 def rows_to_add(excess: Floats, width: Floats, in_force: Bools, most: int = WORST_LIMITS) -> Bools:
@@ -40,21 +44,5 @@ def has_room(excess: Floats, width: Floats) -> Bools:
     return np.asarray(excess <= -NEARLY_BROKEN * np.abs(width)[:, None])
 
 
-def switch_rows(family: Ints, period: Ints, switched: Bools) -> tuple[Bools, Ints, Ints]:
-    """Which of these rows stay, and the family and period of each new one.
-
-    `switched` is family × period. It drops a row that is there, and adds one that is not.
-    """
-    added = switched.copy()
-    added[family, period] = False
-    new_family, new_period = np.nonzero(added)
-    return ~switched[family, period], new_family, new_period
-
-
-def worst_first(overruns: Floats, is_balance: Bools) -> list[int]:
-    """The broken rows: balances before limits, and each kind by size."""
-    return [row for row in np.lexsort([-np.abs(overruns), ~is_balance]).tolist() if overruns[row]]
-
-
 def foreign_shortfall(owner: str, period_index: int) -> Shortfall:
-    return Shortfall(f"a limit of {owner}", period_index + 1, None, owner=owner)
+    return Shortfall(f"a limit of {owner}", period_index + 1, None, owner=owner, remedy=RELIEF)

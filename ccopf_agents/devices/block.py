@@ -1,6 +1,6 @@
 """How one kind of device in one region enters the problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ from scipy import sparse
 
 from ccopf_agents.errors import Shortfall
 from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
-from ccopf_agents.model.variables import Variables
+from ccopf_agents.model.device import Results
+from ccopf_agents.solvers.variables import Variables
 
 
 class Twin(NamedTuple):
@@ -38,7 +39,7 @@ class Block:
     variables: Variables
     injects: sparse.csr_array
     """Bus × element: MW into the bus per unit of the element's output."""
-    results: Callable[[Variables, Floats], Mapping[str, Floats]]
+    results: Callable[[Variables, Floats], Results]
     """From the variables and their values, each result column as element × period."""
     mvar_per_mw: Floats | float = 0.0
     """Element × period."""

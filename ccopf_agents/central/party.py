@@ -1,4 +1,4 @@
-"""The `Grid` of a party that holds every region."""
+"""The `Party` that holds every region."""
 
 from collections.abc import Sequence
 
@@ -8,19 +8,16 @@ from scipy import sparse
 from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.model.network import Network, factor_network
 from ccopf_agents.model.region import Region
-from ccopf_agents.problem.grid import Published
-from ccopf_agents.solvers.pool import Alone, Shares
+from ccopf_agents.problem.limits.in_force import LimitsInForce, Publication
+from ccopf_agents.solvers.pool import Alone
 
 
-class WholeGrid(Alone):
-    parties = 1
-
+class OnlyParty(Alone):
     def __init__(self, network: Network, regions: Sequence[Region]) -> None:
         super().__init__()
+        self.names: tuple[str, ...] = ("central",)
+        self.network, self.in_force = network, LimitsInForce(0, network.own_states)
         self._factors, self._regions = factor_network(network.matrix), regions
-
-    def total(self, phase: str, shares: Shares) -> Shares:
-        return shares
 
     def states(self, phase: str, rhs: Floats) -> Floats:
         return np.asarray(self._factors.solve(rhs))
@@ -28,9 +25,14 @@ class WholeGrid(Alone):
     def sensitivity(self, phase: str, by_state: Floats) -> Floats:
         return np.asarray(self._factors.solve(by_state, trans="T"))
 
-    def publish(self, new_rows: sparse.csr_array, periods: Bools) -> Published:
-        by_equation = self.sensitivity("rows", new_rows.T.toarray()).T
-        return Published([None] * len(by_equation), by_equation, periods)
+    def publish(self, new_rows: sparse.csr_array, switched: Bools) -> Publication:
+        return Publication([switched], self.sensitivity("rows", new_rows.T.toarray()).T)
 
     def owner_of(self, bus: int) -> str:
         return next(region.name for region in self._regions if bus in region.buses.number)
+
+    def private_random(self) -> None:
+        return None
+
+    def begin_step(self, step: str) -> None:
+        """It keeps no log."""

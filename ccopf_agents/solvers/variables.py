@@ -7,27 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.solvers.band import Band
 
 
-class Response(NamedTuple):
-    """H⁻¹ between the outputs of one port in two periods. Each array is period × port.
-
-    For s < t it is earlier[s] · carry[s] ⋯ carry[t − 1] · later[t]. Between ports it is 0.
-    """
-
-    diagonal: Floats
-    earlier: Floats
-    carry: Floats
-    later: Floats
-
-    @classmethod
-    def within_periods(cls, diagonal: Floats) -> "Response":
-        zero = np.zeros_like(diagonal)
-        return cls(diagonal, zero, zero, zero)
-
-
-class Parts(NamedTuple):
-    """The local rows that are each a part of one port's output in one period, in MW."""
+class PowerRows(NamedTuple):
+    """The local rows that each bound a part of one port's output in one period, in MW."""
 
     rows: Ints
     slots: Ints
@@ -38,7 +22,7 @@ class Variables(ABC):
     """x costs ½·curvature·x² + linear·x per hour, and keeps lower ≤ rows @ x ≤ upper.
 
     Each element of the device has an output in each period. An element whose output depends on x
-    is a port. Other parts of the problem see x only through the ports.
+    is a port. Coupling rows see x only through the ports.
     """
 
     linear: Floats
@@ -55,7 +39,7 @@ class Variables(ABC):
     """Element × period: the output at x = 0."""
     crossing_periods = 0.0
     """The most periods that a ramp makes some element take from one bound to the other."""
-    parts: Parts
+    power_rows: PowerRows
     """Of a device's variables only."""
 
     def outputs(self, x: Floats) -> Floats:
@@ -63,6 +47,14 @@ class Variables(ABC):
         outputs = self.fixed.copy()
         outputs[self.ports] += (self.output @ x).reshape(-1, outputs.shape[1])
         return outputs
+
+    def keys(self) -> tuple[Ints, Ints]:
+        """Of the variables and the rows. Override it where some come or go during a solve."""
+        return np.arange(len(self.linear)), np.arange(len(self.lower))
+
+    def entry(self) -> Floats:
+        """The value at which each variable enters, should it be new in the middle of a solve."""
+        return np.zeros_like(self.linear)
 
     @abstractmethod
     def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
@@ -73,9 +65,5 @@ class Variables(ABC):
         """H⁻¹ rhs."""
 
     @abstractmethod
-    def response(self) -> Response:
-        """Of the ports, after `decoupled`."""
-
-    def decoupled(self, by_port: Floats, period: Ints) -> Floats:
-        """Row × port coefficients, restated for ports between which H⁻¹ is 0."""
-        return by_port
+    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
+        """A·H⁻¹·Aᵀ for coupling rows A that are each `by_port` @ the outputs in one `period`."""

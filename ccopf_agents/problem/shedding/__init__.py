@@ -1,0 +1,1 @@
+"""Load shedding, whose variables come in only where prices call for them."""
