@@ -15,6 +15,7 @@ from ccopf_agents.errors import (
 )
 
 __all__ = [
+    "Angles",
     "Audit",
     "CcopfError",
     "Comparison",
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
     from ccopf_agents.api.tables import DeviceTable, Messages, Settlement
     from ccopf_agents.audit.result import Audit
     from ccopf_agents.compare.findings import Comparison
-    from ccopf_agents.model.limit_families import Flows, Voltages
+    from ccopf_agents.model.limit_families import Angles, Flows, Voltages
     from ccopf_agents.model.result_tables import Dispatch, Prices, Reserves, Ties
     from ccopf_agents.verify.findings import Verification
 else:

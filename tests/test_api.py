@@ -32,7 +32,7 @@ CLASSES = {
     "Study": "name isos links periods protocol notes",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
-    "reserves devices settlement",
+    "reserves devices settlement angles",
     "Iso": "name folder pid cost bytes_sent bytes_received reserve_cost losses_mwh "
     "curtailed_mwh shed_mwh",
     "Dispatch": f"{TABLE} period generator bus p_mw",
@@ -42,6 +42,8 @@ CLASSES = {
     "Ties": f"{TABLE} period branch bus far_bus far_iso export_mw",
     "Voltages": f"{TABLE} period bus voltage_pu low_pu high_pu v_min_pu v_max_pu margin_pu "
     "shadow_price",
+    "Angles": f"{TABLE} period branch from_bus to_bus angle_deg low_deg high_deg min_deg max_deg "
+    "margin_deg shadow_price",
     "Reserves": f"{TABLE} period generator share up_mw down_mw",
     "DeviceTable": TABLE,
     "Settlement": f"{TABLE} period far_iso export_mw payment",

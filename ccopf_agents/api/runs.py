@@ -17,7 +17,7 @@ from ccopf_agents.compare.gains import compare
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import CcopfError, InputError
 from ccopf_agents.exchange.message_log import LoggedMessage
-from ccopf_agents.model.limit_families import Flows, Voltages
+from ccopf_agents.model.limit_families import Angles, Flows, Voltages
 from ccopf_agents.model.result_table import Columns, ResultColumns
 from ccopf_agents.model.result_tables import RESULT_TABLES, Dispatch, Prices, Reserves, Ties
 from ccopf_agents.run_folder import folder as run_folder
@@ -158,6 +158,11 @@ class Run:
     @cached_property
     def voltages(self) -> Voltages:
         return self._table(Voltages)
+
+    @cached_property
+    def angles(self) -> Angles:
+        """Empty unless the study limits angle differences."""
+        return self._table(Angles)
 
     @cached_property
     def reserves(self) -> Reserves:

@@ -97,6 +97,7 @@ def _print_devices(study: "SplitStudy") -> None:
     counts = [
         {key.replace("_", " "): len(device) for key, device in region.devices.items()}
         | {"units with availability": int((region.generators.availability_mw < inf).any(1).sum())}
+        | {"angle limits": int(region.branches.has_angle_limit[region.owns_branch].sum())}
         for region in study.regions
     ]
     kinds = sorted({kind for own in counts for kind, count in own.items() if count})

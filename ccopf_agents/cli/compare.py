@@ -85,7 +85,7 @@ def _print_changes(comparison: "Comparison") -> None:
     if rows:
         print_table(["binding limit", "ISO", "periods A", "periods B"], rows, text_columns=[0, 1])
     else:
-        print("\nNo limit on a flow or a voltage binds in either run.")
+        print("\nNo limit on the network binds in either run.")
     if rest := len(comparison.limits) - len(rows):
         print(f"{rest:,} more bind in A or B; --json lists all.")
 

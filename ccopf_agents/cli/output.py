@@ -123,7 +123,7 @@ def _print_limits(summary: "Summary") -> None:
     limits.sort(key=lambda entry: -entry[0].saving)
     if not limits:
         whose = f" of {summary.agents[0].name}" if summary.scope == "agent" else ""
-        print(f"\nNo limit{whose} on a flow or a voltage binds.")
+        print(f"\nNo limit{whose} on the network binds.")
         return
     rows = [
         [f"{limit.name}, {limit.place}", iso, f"{limit.periods:,}", f"{limit.saving:z,.2f}"]
@@ -131,7 +131,7 @@ def _print_limits(summary: "Summary") -> None:
     ]
     print_table(["binding limit", "ISO", "periods", "worth $"], rows, text_columns=[0, 1])
     rest = f" {len(limits) - len(rows):,} more bind." if len(limits) > len(rows) else ""
-    print(f"Worth is the saving from 1 MW or 0.001 p.u. more room.{rest}")
+    print(f"Worth is the saving from 1 MW, 0.001 p.u. or 0.1 degrees more room.{rest}")
 
 
 def _print_cost(summary: "Summary") -> None:

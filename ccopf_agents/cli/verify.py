@@ -119,7 +119,7 @@ def _print_chance(check: ChanceCheck) -> None:
     period, worst = max(enumerate(check.any_limit, start=1), key=lambda entry: entry[1].rate)
     if worst.rate:
         _say(
-            f"At least one flow or voltage limit breaks in up to {_percent(worst.rate)} of samples "
+            f"At least one limit on the network breaks in up to {_percent(worst.rate)} of samples "
             f"({_percent(worst.low)} to {_percent(worst.high)}), in period {period}."
         )
     _print_worst(

@@ -35,7 +35,7 @@ class IsoGain:
 
 @dataclass(frozen=True)
 class LimitChange:
-    """A limit on a flow or a voltage that binds in either run."""
+    """A limit on the network that binds in either run."""
 
     name: str
     place: str

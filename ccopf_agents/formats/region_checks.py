@@ -100,6 +100,9 @@ def _branches(entry: RegionEntry) -> _Faults:
             yield place, f"{subject} has tap 0. Write 1 for a line."
         if branch.rating_mw is not None and branch.rating_mw <= 0:
             yield place, f"{subject} needs a rating_mw above 0, or null for none."
+        low, high = branch.angle_min_deg, branch.angle_max_deg
+        if low is not None and high is not None and low > high:
+            yield place, f"{subject} has angle_min_deg above angle_max_deg. Swap them."
     ends = {bus for branch in entry.branches for bus in (branch.from_bus, branch.to_bus)}
     for bus, owner in entry.far_buses.items():
         if bus not in ends:

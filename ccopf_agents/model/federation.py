@@ -44,7 +44,7 @@ class Federation:
         1e-4, "For supply, or each side of a unit's capacity.", section="risk", gt=0, le=0.5
     )
     risk_state: float = setting(
-        0.05, "For each side of each flow or voltage limit.", section="risk", gt=0, le=0.5
+        0.05, "For each side of each limit on the network.", section="risk", gt=0, le=0.5
     )
     protocol: ProtocolName = setting(
         "te", "secure-sum for real data; te is the paper's, whose masks can be undone."

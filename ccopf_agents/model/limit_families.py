@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.limit_family import AcForm, BranchLimits, LimitFamily
-from ccopf_agents.model.network import VOLTAGE, Network
+from ccopf_agents.model.network import ANGLE, VOLTAGE, Network
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.model.result_table import Columns, ResultColumns
@@ -122,7 +122,54 @@ class VoltageLimits(LimitFamily):
         return f"Bus {self.number[row]}", "voltage"
 
 
-LIMIT_FAMILIES: tuple[type[LimitFamily], ...] = (FlowLimits, VoltageLimits)
+@dataclass(frozen=True, eq=False, repr=False)
+class Angles(ResultColumns):
+    """The angle difference across each branch in each period, for the ISOs that limit any."""
+
+    period: Ints
+    branch: Ints
+    from_bus: Ints
+    to_bus: Ints
+    angle_deg: Floats
+    low_deg: Floats
+    high_deg: Floats
+    min_deg: Floats
+    max_deg: Floats
+    margin_deg: Floats
+    shadow_price: Floats
+
+
+class AngleLimits(BranchLimits):
+    """θfrom − θto. As in MATPOWER, a phase shifter's own angle is not taken off."""
+
+    key, unit, mw_per_unit, widest = "angles", "deg", 10.0, 1e4
+    file, api, derived = "angles", Angles, ("min_deg", "max_deg")
+    value_columns = "angle_deg", "low_deg", "high_deg", "margin_deg", "shadow_price"
+
+    def __init__(self, region: Region) -> None:
+        super().__init__(region)
+        self.floor, self.ceiling = region.branches.angle_min_deg, region.branches.angle_max_deg
+        self.limited = region.branches.has_angle_limit
+
+    def applies(self, federation: Federation) -> bool:
+        return bool(self.limited.any())
+
+    def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
+        states = sparse.eye_array(network.matrix.shape[1], format="csr")
+        angles_deg = np.degrees(1.0) * states[ANGLE :: network.states_per_bus]
+        start, end = positions(self.region.known_buses, self.buses)
+        return angles_deg[start] - angles_deg[end], np.zeros(len(self.number))
+
+    def name(self, row: int) -> str:
+        start, end = self.buses[:, row]
+        return f"the angle limit of branch {self.number[row]} (bus {start} to {end})"
+
+    def title(self, row: int) -> tuple[str, str]:
+        name, place = super().title(row)
+        return name, f"angle, {place}"
+
+
+LIMIT_FAMILIES: tuple[type[LimitFamily], ...] = (FlowLimits, VoltageLimits, AngleLimits)
 
 
 def families_of(region: Region, federation: Federation) -> dict[str, LimitFamily]:

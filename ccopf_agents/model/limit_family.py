@@ -111,7 +111,8 @@ class BranchLimits(LimitFamily):
     def element_keys(self) -> list[tuple[Any, ...]]:
         """The two ends of a tie may number it differently, and list parallel ones in any order."""
         lines = self.region.branches
-        order = np.lexsort([lines.rating_mw, lines.shift_deg, lines.tap, lines.r_pu, lines.x_pu])
+        limits = lines.angle_min_deg, lines.angle_max_deg, lines.rating_mw
+        order = np.lexsort([*limits, lines.shift_deg, lines.tap, lines.r_pu, lines.x_pu])
         keys = counted_rows(*self.buses[:, order])
         return [keys[rank] for rank in np.argsort(order).tolist()]
 

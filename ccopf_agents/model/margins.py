@@ -1,4 +1,4 @@
-"""How far wind errors move flows and voltages: the margins of the chance constraints."""
+"""How far wind errors move the network's values: the margins of the chance constraints."""
 
 import numpy as np
 

@@ -49,7 +49,7 @@ class Network:
 
 def build_network(region: Region, power_flow: PowerFlow) -> Network:
     buses, branches, base = region.buses, region.branches, region.base_mva
-    numbers = np.concatenate([buses.number, np.array(list(region.far_buses), dtype=np.int64)])
+    numbers = region.known_buses
     start, end = positions(numbers, branches.from_bus), positions(numbers, branches.to_bus)
     width = 1 if power_flow == "dc" else 2
     tap, shift = branches.tap, np.radians(branches.shift_deg)

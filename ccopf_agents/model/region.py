@@ -50,10 +50,16 @@ class Branches(Table):
     flow_limited: Bools = column(
         bool, "Whether the study chose its limit. Counts only with a rating.", default=True
     )
+    angle_min_deg: Floats = column(float, "The least θfrom − θto.", absent=-np.inf, since=3)
+    angle_max_deg: Floats = column(float, "The most θfrom − θto.", absent=np.inf, since=3)
 
     @property
     def has_flow_limit(self) -> Bools:
         return self.flow_limited & np.isfinite(self.rating_mw)
+
+    @property
+    def has_angle_limit(self) -> Bools:
+        return np.isfinite(self.angle_min_deg) | np.isfinite(self.angle_max_deg)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +116,11 @@ class Region:
     """The name of each wind farm in this region → its bus."""
     devices: Mapping[str, Device] = field(default_factory=dict)
     """By `Device.key`; only the kinds that it has. Both ends have a DC line between regions."""
+
+    @property
+    def known_buses(self) -> Ints:
+        """The numbers of its own buses and then of the far ends, in the order of their states."""
+        return np.concatenate([self.buses.number, np.array(list(self.far_buses), dtype=np.int64)])
 
     @property
     def is_tie(self) -> Bools:

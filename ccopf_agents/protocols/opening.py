@@ -25,6 +25,8 @@ _TIE_FIELDS = (
     "phase shift",
     "rating",
     "choice of whether its limit is enforced",
+    "least angle difference",
+    "greatest angle difference",
 )
 _TIE_BYTES = 8 * (len(_TIE_FIELDS) + 1)
 _MAX_COUNT = 10_000_000
@@ -135,7 +137,7 @@ def _describe_ties(
         [
             *ends,
             *(ties.x_pu, ties.r_pu, ties.charging_pu, ties.tap, ties.shift_deg, ties.rating_mw),
-            ties.has_flow_limit,
+            *(ties.has_flow_limit, ties.angle_min_deg, ties.angle_max_deg),
             [slot[bus] for bus in own_end.tolist()],
         ]
     )

@@ -27,6 +27,17 @@ def brief(value: float | None) -> str:
     return f"{value:z.3g}".replace("-", "−")
 
 
+def up_to(floor: float, ceiling: float) -> str:
+    """A range, one of whose bounds may be missing."""
+    if floor == -ceiling:
+        return f"±{brief(ceiling)}"
+    if ceiling == math.inf:
+        return f"at least {number(floor, 3)}"
+    if floor == -math.inf:
+        return f"at most {number(ceiling, 3)}"
+    return f"{number(floor, 3)} to {number(ceiling, 3)}"
+
+
 def percent(share: float) -> str:
     """Three digits of the distance from 0 or from 1, so that 99.99% is not shown as 100%."""
     distance = float(f"{100 * min(share, 1 - share):.3g}")
@@ -67,5 +78,5 @@ def with_code(sentence: str) -> Markup:
 
 FILTERS: dict[str, Callable[..., str]] = {
     function.__name__: function
-    for function in (number, brief, percent, size, counted, moment, ranges, with_code)
+    for function in (number, brief, up_to, percent, size, counted, moment, ranges, with_code)
 }

@@ -10,6 +10,7 @@ from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
+from ccopf_agents.study.angle_limits import with_angle_limits
 from ccopf_agents.study.availability import read_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.devices import curtailment, listed_devices, shedding
@@ -45,11 +46,12 @@ def shape_grid(
         load_mw=load[0] + dc_line_mw[:, None],
         load_mvar=load[1] + case.unit_mvar[:, None],
     )
+    branches = _limited_branches(case, limits, list(farm_buses.values()), document)
     return Region(
         name="whole grid",
         base_mva=case.base_mva,
         buses=buses,
-        branches=_limited_branches(case, limits, list(farm_buses.values()), document),
+        branches=with_angle_limits(branches, limits, document, files.notes),
         generators=replace(
             _ramped(case.generators, spec.ramp_fraction), availability_mw=availability_mw
         ),
@@ -73,7 +75,8 @@ def _limited_branches(
     branches = case.branches
     chosen = limits.lines if isinstance(limits.lines, list) else []
     known = case.idle_branches.union(branches.number.tolist())
-    for key, numbers in (("lines", chosen), ("ratings_mw", limits.ratings_mw)):
+    for key in ("lines", "ratings_mw", "angles", "angle_deg"):
+        numbers = () if isinstance(value := getattr(limits, key), str) else value
         if unknown := [number for number in numbers if number not in known]:
             raise document.error(
                 ("limits", key),

@@ -20,6 +20,7 @@ from ccopf_agents.files.values import (
     Element,
     File,
     NotNegative,
+    Number,
     Section,
     by_shape,
 )
@@ -74,7 +75,7 @@ Availability = Annotated[
 
 
 class LimitsSection(Section):
-    """Which flow and voltage limits are enforced."""
+    """Which limits on flows, voltages and angle differences are enforced."""
 
     lines: Annotated[
         Annotated[Literal["all", "wind", "none"], Tag("<text>")]
@@ -93,6 +94,15 @@ class LimitsSection(Section):
         BeforeValidator(_numbered_once),
         MAY_BE_EMPTY,
     ] = Field({}, description="Bus → [min, max] in p.u., in place of the case's limits.")
+    angles: Annotated[
+        Annotated[Literal["none", "all"], Tag("<text>")] | Annotated[list[Element], Tag("<list>")],
+        by_shape("none, all or a list of branch numbers"),
+    ] = Field("none", description="Branches by row, from 1, whose angle difference is limited.")
+    angle_deg: Annotated[
+        dict[Element, Annotated[list[Number], Field(min_length=2, max_length=2)]],
+        BeforeValidator(_numbered_once),
+        MAY_BE_EMPTY,
+    ] = Field({}, description="Branch → [min, max] in degrees, in place of the case's limits.")
 
 
 class _PlainKeys(Section):

@@ -100,7 +100,7 @@ class AcGrid:
         shunts_mw = self._linear.whole.buses.shunt_mw @ (magnitude**2 - 1)
         losses_mw = (from_mw - to_mw).sum(axis=0) + shunts_mw
         surplus_mw = self._linear.surplus_mw(injections) - losses_mw
-        return Flows(from_mw, to_mw, magnitude, losses_mw, surplus_mw)
+        return Flows(from_mw, to_mw, states, losses_mw, surplus_mw)
 
     def linear_effects(self, states: Floats, changes: Floats) -> Flows:
         """What each column of injections adds to the flows at these states, to first order."""
@@ -115,7 +115,7 @@ class AcGrid:
         shunts_mw = self._linear.whole.buses.shunt_mw @ (2 * np.abs(voltage) * magnitude)
         losses_mw = (into_from + into_to).sum(axis=0) + shunts_mw
         surplus_mw = changes[: len(voltage)].sum(axis=0) - losses_mw
-        return Flows(into_from, -into_to, magnitude, losses_mw, surplus_mw)
+        return Flows(into_from, -into_to, moves, losses_mw, surplus_mw)
 
     def flows_mw(self, branches: Branches, states: Floats) -> Floats:
         voltage, at_from = _phasors(states), self._linear.at_buses(branches.from_bus)

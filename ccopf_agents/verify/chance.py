@@ -70,7 +70,7 @@ def _ac_notes(operation: Operation, samples: int, unsolved: int) -> Iterator[str
     federation = operation.federation
     yield (
         "Each sample is an AC power flow in every period. The margins allow only for the error's "
-        f"linear effect, so a flow or voltage may break in up to "
+        f"linear effect, so a limit on the network may break in up to "
         f"{_AC_ALLOWANCE * federation.risk_state:.2%} of samples."
     )
     if unsolved:

@@ -13,7 +13,9 @@ from ccopf_agents.run_folder.layout import VERIFICATION
 FORMAT = "ccopf-verify"
 VERSION = 1
 
-Kind = Literal["supply", "capacity", "ramp", "flow", "voltage", "reserve", "device", "export"]
+Kind = Literal[
+    "supply", "capacity", "ramp", "flow", "voltage", "angle", "reserve", "device", "export"
+]
 Side = Literal["lower", "upper"]
 
 
@@ -42,7 +44,7 @@ class OptimumCheck:
     """Of the result tables as they were on disk. None where they could not be read."""
     relative_gap: float | None = None
     worst_excess_mw: float | None = None
-    """How far past its limit any constraint is, with 1 p.u. of voltage as 100 MW."""
+    """How far past its limit any constraint is, with 1 p.u. of voltage as 100 MW and 1° as 10."""
     breaches: tuple[Breach, ...] = ()
     tolerance: float = 1e-8
     """The relative gap that is allowed."""
@@ -81,7 +83,7 @@ class ChanceCheck:
 
     passed: bool
     samples: int
-    """For flows and voltages. In an `ac` run, each is an AC power flow in every period."""
+    """For the network's limits. In an `ac` run, each is an AC power flow in every period."""
     balance_samples: int
     """For supply and capacities, whose target is smaller."""
     seed: int
@@ -90,14 +92,14 @@ class ChanceCheck:
     risks: tuple[Risk, ...]
     """Every chance constraint: failures first, then by rate over target."""
     any_limit: tuple[Rate, ...]
-    """For each period, how often at least one flow or voltage limit breaks."""
+    """For each period, how often at least one limit on the network breaks."""
     notes: tuple[str, ...] = ()
     """Sentences on how an `ac` run was sampled and judged."""
 
 
 @dataclass(frozen=True)
 class Deviation:
-    """A flow or voltage under the linear model and under AC."""
+    """A limited value, such as a flow, under the linear model and under AC."""
 
     element: str
     iso: str

@@ -19,10 +19,18 @@ class Flows:
     """Leaving each branch's from-bus."""
     to_mw: Floats
     """Arriving at its to-bus."""
-    voltage_pu: Floats
+    states: Floats
     losses_mw: Floats
     surplus_mw: Floats
     """What the reference bus absorbs, once the losses are covered."""
+
+    @property
+    def angle_deg(self) -> Floats:
+        return np.degrees(np.split(self.states, 2)[0])
+
+    @property
+    def voltage_pu(self) -> Floats:
+        return np.split(self.states, 2)[1]
 
 
 class LinearGrid:
@@ -78,7 +86,7 @@ class LinearGrid:
     def flows(self, injections: Floats, states: Floats) -> Flows:
         surplus_mw = self.surplus_mw(injections)
         flows_mw = self.flows_mw(self.whole.branches, states)
-        return Flows(flows_mw, flows_mw, np.split(states, 2)[1], 0 * surplus_mw, surplus_mw)
+        return Flows(flows_mw, flows_mw, states, 0 * surplus_mw, surplus_mw)
 
     def surplus_mw(self, injections: Floats) -> Floats:
         """What the reference bus absorbs in each case."""
@@ -93,7 +101,7 @@ class LinearGrid:
         """What these changes of the states add to any case."""
         flows_mw = self._active_flow(self.whole.branches)[0] @ changes
         nothing = np.zeros(changes.shape[1])
-        return Flows(flows_mw, flows_mw, np.split(changes, 2)[1], nothing, nothing)
+        return Flows(flows_mw, flows_mw, changes, nothing, nothing)
 
     def _active_flow(self, branches: Branches) -> tuple[sparse.csr_array, Floats]:
         if not self.has_voltages:

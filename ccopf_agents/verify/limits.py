@@ -7,7 +7,7 @@ import numpy as np
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.arrays import Bools, Floats, positions
-from ccopf_agents.model.region import Region
+from ccopf_agents.model.region import Branches, Region
 from ccopf_agents.verify.findings import Kind
 from ccopf_agents.verify.grid import Flows
 from ccopf_agents.verify.operation import Operation
@@ -71,4 +71,27 @@ def _voltages(operation: Operation) -> LimitCheck:
     )
 
 
-CHECKS: Mapping[str, Callable[[Operation], LimitCheck]] = {"flows": _flows, "voltages": _voltages}
+def _angles(operation: Operation) -> LimitCheck:
+    branches, numbers = operation.whole.branches, operation.whole.buses.number
+
+    def across(lines: Branches, flows: Flows) -> Floats:
+        start, end = positions(numbers, lines.from_bus), positions(numbers, lines.to_bus)
+        return np.asarray(flows.angle_deg[start] - flows.angle_deg[end])
+
+    return LimitCheck(
+        "angle",
+        "deg",
+        operation.branch_name,
+        (branches.angle_min_deg > -np.inf) | (branches.angle_max_deg < np.inf),
+        branches.angle_min_deg,
+        branches.angle_max_deg,
+        lambda flows: [across(branches, flows)],
+        lambda region: across(region.branches, operation.forecast),
+    )
+
+
+CHECKS: Mapping[str, Callable[[Operation], LimitCheck]] = {
+    "flows": _flows,
+    "voltages": _voltages,
+    "angles": _angles,
+}

@@ -161,7 +161,7 @@ def test_a_different_wire_version_is_named(monkeypatch):
         for agent in bed.threads(idle).values():
             error = agent.exception(PATIENCE_S)
             assert isinstance(error, PeerError)
-            assert "B speaks wire version 9 and A 3" in str(error)
+            assert "B speaks wire version 9 and A 4" in str(error)
 
 
 def test_a_false_start_leaves_the_others_waiting():

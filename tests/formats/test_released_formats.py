@@ -73,6 +73,15 @@ def test_region_file_of_version_2():
     assert (devices["shedding"].bus.item(), devices["shedding"].cost.item()) == (5, 1000)
 
 
+def test_region_file_and_run_folder_of_version_3_with_angle_limits():
+    run = open_run_folder(SAMPLES.with_name("version-3") / "angles")
+    north = run.agents["north"]
+    assert north.region.branches.angle_min_deg.tolist() == [-np.inf, -np.inf, -4.5, -np.inf]
+    assert np.isinf(north.region.branches.angle_max_deg).all()
+    angles = north.result().limits["angles"]
+    assert (angles.value[2, 0], angles.shadow_price[2, 0]) == pytest.approx((-4.5, 124.3025))
+
+
 def test_key_file(tmp_path):
     path = Path(shutil.copy(SAMPLES / "key.json", tmp_path))
     path.chmod(0o600)

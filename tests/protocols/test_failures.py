@@ -5,39 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ccopf_agents.errors import CcopfError, FederationError, InfeasibleError, InputError
-from ccopf_agents.exchange.graph import Graph
-from ccopf_agents.exchange.memory import run_in_threads
+from ccopf_agents.errors import FederationError, InfeasibleError, InputError
 from ccopf_agents.files.yaml_file import read_yaml
 from ccopf_agents.model.costs import QuadraticCost
 from ccopf_agents.protocols.preflight import caveats, check_runnable, region_caveats
-from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.study.load import load_study
 from tests.protocols.test_reference_studies import CONFIGS
-from tests.support.federation import objective_of, solve, with_costs, with_units
+from tests.support.federation import errors_of, objective_of, solve, with_costs, with_units
 
 METHODS = ["central", "secure-sum", "te"]
 
 
 def case30(**keys):
     return load_study({"case": "case30", "regions": "from_case", "power_flow": "dc", **keys})
-
-
-def errors_of(study, method, **changes):
-    """What each ISO raises."""
-    federation = replace(study.federation, protocol=method, **changes)
-    regions = {region.name: region for region in study.regions}
-
-    def agent(channel):
-        with pytest.raises(CcopfError) as caught:
-            run_protocol(regions[channel.name], federation, channel)
-        return caught.value
-
-    if method == "central":
-        with pytest.raises(CcopfError) as caught:
-            solve(study, method)
-        return {"central": caught.value}
-    return run_in_threads(Graph(federation.members, federation.links), agent)
 
 
 def with_region(study, index, **changes):
@@ -153,6 +133,14 @@ def test_a_tie_line_that_its_ends_describe_differently(field, named):
     assert f"differ on a tie line's {named}" in error.public_reason
     assert "between buses" in str(error)
     assert "buses" not in error.public_reason
+
+
+def test_a_tie_line_whose_angle_only_one_end_limits():
+    study = case30()
+    region = study.regions[0]
+    limited = replace(region.branches, angle_max_deg=np.where(region.is_tie, 30.0, np.inf))
+    error = errors_of(with_region(study, 0, branches=limited), "secure-sum")[region.name]
+    assert "differ on a tie line's greatest angle difference" in error.public_reason
 
 
 def test_a_tie_line_that_one_end_lacks():

@@ -19,7 +19,7 @@ class AcOptimum(NamedTuple):
     """By bus number."""
 
 
-def ac_optimum(spec, voltage_pu=None):
+def ac_optimum(spec, voltage_pu=None, angle_limits=False):
     """None where PYPOWER does not converge, with tight tolerances or with its own.
 
     `voltage_pu` gives the range of some buses that hold no voltage.
@@ -28,7 +28,9 @@ def ac_optimum(spec, voltage_pu=None):
         options = ppoption(VERBOSE=0, OUT_ALL=0, OPF_FLOW_LIM=1, **tolerances)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            found = runopf(_case(read_tables(spec, Path()), voltage_pu or {}), options)
+            found = runopf(
+                _case(read_tables(spec, Path()), voltage_pu or {}, angle_limits), options
+            )
         if found["success"]:
             numbers, prices = found["bus"][:, [idx_bus.BUS_I, idx_bus.LAM_P]].T
             # Its own total is 0 for a case with one unit.
@@ -62,7 +64,7 @@ def _with_polynomial_costs(gen, gencost):
     return np.array(units), np.array([[idx_cost.POLYNOMIAL, 0, 0, 3, *terms] for terms in costs])
 
 
-def _case(tables, voltage_pu):
+def _case(tables, voltage_pu, angle_limits):
     bus, gen, branch = (
         np.pad(rows.values, ((0, 0), (0, width)))[:, :width]
         for rows, width in ((tables.bus, 13), (tables.gen, 21), (tables.branch, 13))
@@ -85,7 +87,8 @@ def _case(tables, voltage_pu):
     for end, column, sign in (("fbus", "Pf", 1), ("tbus", "Pt", -1)):
         for number, mw in zip(lines[end], lines[column] * (lines["status"] > 0), strict=True):
             bus[row_of[number], idx_bus.PD] += sign * mw
-    branch[:, [idx_brch.ANGMIN, idx_brch.ANGMAX]] = -360, 360
+    if not angle_limits:
+        branch[:, [idx_brch.ANGMIN, idx_brch.ANGMAX]] = -360, 360
     # PYPOWER fails on a case with no rating at all.
     if not branch[:, idx_brch.RATE_A].any():
         branch[0, idx_brch.RATE_A] = 100 * np.abs(bus[:, idx_bus.PD]).sum()

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from ccopf_agents.central.solve import solve_central
+from ccopf_agents.errors import CcopfError
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.model.costs import QuadraticCost
@@ -27,6 +29,23 @@ def solve(study, method, **federation_changes):
         solver = None if method == "central" else method
         return solve_central(replace(study.federation, **federation_changes), study.regions, solver)
     return solve_in_memory(study, protocol=method, **federation_changes)
+
+
+def errors_of(study, method, **changes):
+    """What each ISO raises."""
+    federation = replace(study.federation, protocol=method, **changes)
+    regions = {region.name: region for region in study.regions}
+
+    def agent(channel):
+        with pytest.raises(CcopfError) as caught:
+            run_protocol(regions[channel.name], federation, channel)
+        return caught.value
+
+    if method == "central":
+        with pytest.raises(CcopfError) as caught:
+            solve(study, method)
+        return {"central": caught.value}
+    return run_in_threads(Graph(federation.members, federation.links), agent)
 
 
 def objective_of(results):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ccopf_agents.exchange.wire import Buffer, MalformedError, parse_json
 
-WIRE_VERSION = 3
+WIRE_VERSION = 4
 # Heartbeats pass only between frames, so a large message goes in chunks.
 CHUNK_BYTES = 1 << 18
 ROUTE_BYTES = 16

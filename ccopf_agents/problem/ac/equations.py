@@ -59,7 +59,7 @@ class AcEquations:
 
     def __init__(self, region: Region, network: Network) -> None:
         buses, branches = region.buses, region.branches
-        numbers = np.concatenate([buses.number, np.array(list(region.far_buses), dtype=np.int64)])
+        numbers = region.known_buses
         ends = np.array([positions(numbers, bus) for bus in (branches.from_bus, branches.to_bus)])
         self._states = np.vstack([2 * ends + ANGLE, 2 * ends + VOLTAGE]).T
         """Branch × (θf, θt, Vf, Vt)."""

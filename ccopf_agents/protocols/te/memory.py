@@ -8,6 +8,7 @@ import numpy as np
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.costs import PiecewiseCost
 from ccopf_agents.model.federation import BLOCK_SOLVER, Federation
+from ccopf_agents.model.limit_families import families_of
 from ccopf_agents.model.region import Region
 
 _BASE_BYTES = 80e6
@@ -22,7 +23,7 @@ def estimate_bytes(federation: Federation, regions: Sequence[Region]) -> tuple[f
         np.array([_variables_per_period(region) for region in regions], dtype=float) * periods
     )
     states = sum(len(r.buses) for r in regions) * (2 if federation.power_flow == "dlpf" else 1)
-    limits = sum(r.branches.flow_limited.sum() + r.buses.voltage_limited.sum() for r in regions)
+    limits = sum(f.is_enforced.sum() for r in regions for f in families_of(r, federation).values())
     # Per block: half a Hessian, bound rows, ramp rows and limit rows, each about variables².
     message = 8 * 3.5 * (variables**2).sum()
     # Consensus holds its own sum, the copy on its way out, and those coming in.

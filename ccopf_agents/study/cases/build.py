@@ -12,7 +12,15 @@ from ccopf_agents.model.region import Branches, Buses
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.dc_lines import controllable_lines, scheduled_draw_mw
 from ccopf_agents.study.cases.islands import islands, neighbours_of
-from ccopf_agents.study.cases.tables import FREE, HELD, ISOLATED, REFERENCE, Rows, Tables
+from ccopf_agents.study.cases.tables import (
+    FREE,
+    HELD,
+    ISOLATED,
+    REFERENCE,
+    Rows,
+    Tables,
+    angle_bounds_deg,
+)
 from ccopf_agents.study.cases.units import UnitChange, build_generators, switched_on
 
 
@@ -189,6 +197,9 @@ def _branches(branch: Rows, closed: Bools) -> Branches:
     )
     branch.refuse(closed & ~(rating >= 0), "has the rating {}. Give MW, or 0 for none.", "rateA")
     branch.refuse(closed & (tap < 0), "has the tap ratio {}. Give a positive one.", "ratio")
+    # ANGMIN and ANGMAX follow the columns that every case has.
+    angles = branch.values[:, 11:13] if branch.values.shape[1] >= 13 else np.zeros((len(branch), 2))
+    angle_min_deg, angle_max_deg = angle_bounds_deg(angles)
     return Branches(
         number=np.arange(1, len(branch) + 1),
         from_bus=branch.integers("fbus"),
@@ -200,4 +211,6 @@ def _branches(branch: Rows, closed: Bools) -> Branches:
         shift_deg=branch["angle"],
         rating_mw=np.where(rating == 0, np.inf, rating),
         flow_limited=np.zeros(len(branch), dtype=bool),
+        angle_min_deg=angle_min_deg,
+        angle_max_deg=angle_max_deg,
     ).take(closed)

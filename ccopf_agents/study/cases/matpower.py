@@ -33,7 +33,6 @@ _UNUSED_FIELDS = {
     "softlims": "soft limits",
     "dclinecost": "costs of DC lines",
 }
-_ANGLE_LIMITS = slice(11, 13)
 _RAMP_RATES = slice(16, 19)
 _DC_LINE_ESSENTIALS = 5
 
@@ -76,9 +75,6 @@ def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
 
 def _notes_on_unused(filled: Sequence[str], rows: Mapping[str, Rows]) -> list[str]:
     unused = [_UNUSED_FIELDS[name] for name in filled if name in _UNUSED_FIELDS]
-    angles = np.abs(rows["branch"].values[:, _ANGLE_LIMITS])
-    if ((angles > 0) & (angles < 90)).any():
-        unused.append("limits on angle differences")
     if (rows["gen"].values[:, _RAMP_RATES] > 0).any():
         unused.append("reserve ramp rates (ramps come from the study or its generator table)")
     notes = [f"the model does not use the case's {what}." for what in unused]

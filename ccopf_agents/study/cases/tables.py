@@ -111,3 +111,13 @@ class Tables:
     storage: Storage | None
     unit_mvar: Mapping[int, float]
     """The row of a generator that holds no voltage → the fixed Mvar that it draws."""
+
+
+def angle_bounds_deg(stated: Floats) -> Floats:
+    """The lower and the upper bounds, from rows of ANGMIN and ANGMAX, with infinity for none.
+
+    As in MATPOWER, two zeros mean no limit, but a single 0 is a bound.
+    """
+    (low, high), is_unset = stated.T, (stated == 0).all(axis=1)
+    low = np.where(is_unset | (low <= -360), -np.inf, low)
+    return np.array([low, np.where(is_unset | (high >= 360), np.inf, high)])

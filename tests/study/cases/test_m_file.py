@@ -162,10 +162,8 @@ def test_faults_are_named(tmp_path, text, words):
 
 
 def test_what_the_model_leaves_aside_is_noted(tmp_path):
-    text = TEXT.replace("\t0\t1;", "\t0\t1\t-30\t30;") + "mpc.if.map = [1 2];"
-    interfaces, angles = read(tmp_path, text).notes
+    (interfaces,) = read(tmp_path, TEXT + "mpc.if.map = [1 2];").notes
     assert "interface limits" in interfaces
-    assert "angle differences" in angles
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
