@@ -27,8 +27,8 @@ def estimate_addends(view: View) -> dict[str, Addend]:
     members, gamma = view.federation.members, view.federation.noise_gamma
     total_mw = view.opened("loads")["demand_mw"]
     heard = _messages(view, ceil(log(_NOISE_GONE) / log(gamma)) if gamma else 1)
-    schedule = ConsensusRounds(view.graph)
-    mix = (1 + schedule.fixed_beta) * schedule.weights - schedule.fixed_beta * np.eye(len(members))
+    schedule = ConsensusRounds.of(view.federation)
+    mix = schedule.fixed_mix
     is_heard = ~np.isnan(heard[0, :, 0])
     heard = np.nan_to_num(heard)
     fitted = _least_noise(view, mix, heard[:_ROUNDS_FITTED], is_heard, total_mw)

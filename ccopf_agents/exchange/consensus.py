@@ -1,29 +1,29 @@
 """Sharing by AAC, and private sums by PP-AAC (the paper's sections IV-B and IV-C)."""
 
 from collections.abc import Mapping
-from math import ceil, log
 
 import numpy as np
 
 from ccopf_agents.exchange.blocks import Layout, Shapes, keyed_by_member
 from ccopf_agents.exchange.channel import Arrays, specs_of
 from ccopf_agents.exchange.peers import Peers
-from ccopf_agents.exchange.schedule import TOLERANCE, ConsensusRounds
+from ccopf_agents.exchange.schedule import ConsensusRounds, noisy_rounds
 from ccopf_agents.model.arrays import Floats
 
-_NOISE_FLOOR = 1e-13
-_SUM_TOLERANCE = 1e-14
+_SUM_MARGIN = 100
+"""A sum must be exact beside its noise, which is far larger than the data."""
 
 
 class Consensus:
-    """`fixed` chooses the paper's single β over the schedule that ends in finitely many rounds."""
+    """With a `tolerance` it has the paper's single β. Without, it ends in finitely many rounds."""
 
-    def __init__(self, peers: Peers, *, fixed: bool) -> None:
-        self._peers = peers
-        self._schedule = schedule = ConsensusRounds(peers.graph)
-        self._betas = schedule.fixed(TOLERANCE) if fixed else schedule.finite
-        # A sum must be exact beside its noise, which is far larger than the data.
-        self._sum_betas = schedule.fixed(_SUM_TOLERANCE) if fixed else 2 * schedule.finite
+    def __init__(self, peers: Peers, schedule: ConsensusRounds, tolerance: float | None) -> None:
+        self._peers, self._schedule = peers, schedule
+        if tolerance is None:
+            self._betas, self._sum_betas = schedule.finite, 2 * schedule.finite
+        else:
+            self._betas = schedule.fixed(tolerance)
+            self._sum_betas = schedule.fixed(tolerance / _SUM_MARGIN)
         self._weight = dict(zip(peers.members, schedule.weights[peers.index], strict=True))
 
     def share(self, phase: str, own: Arrays, shapes: Mapping[str, Shapes]) -> dict[str, Arrays]:
@@ -82,9 +82,8 @@ class Consensus:
         The last δ is 0, so the noise cancels exactly before the closing rounds begin.
         """
         y = dict(own)
-        noisy_rounds = ceil(log(_NOISE_FLOOR) / log(gamma)) if gamma and self._betas else 0
         noise = {kind: np.zeros_like(values) for kind, values in y.items()}
-        for k in range(noisy_rounds):
+        for k in range(noisy_rounds(gamma) if self._betas else 0):
             for kind, before in noise.items():
                 reach = sigma[kind] / 2 * gamma ** (k + 1)
                 noise[kind] = rng.uniform(-reach, reach, before.shape)

@@ -7,38 +7,58 @@ every ISO derives the same schedule, and all stop together.
 from collections.abc import Sequence
 from functools import cached_property
 from math import ceil, log
+from typing import Literal, Self
 
 import numpy as np
 
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.federation import Federation, Matrix
 
-TOLERANCE = 1e-12
+TOLERANCE = Federation.consensus_tolerance
 """Of a shared block. At the paper's 1e-10 the cost can be off by more than 1e-8."""
+_NOISE_FLOOR = 1e-13
 _SAME_EIGENVALUE = 1e-9
 
 
 class ConsensusRounds:
-    def __init__(self, graph: Graph) -> None:
-        degree = np.array([len(graph.neighbours[name]) for name in graph.members])
-        linked = np.array(
-            [[b in graph.neighbours[a] for b in graph.members] for a in graph.members]
-        )
-        between = linked / (1 + np.maximum.outer(degree, degree))
+    def __init__(
+        self,
+        graph: Graph,
+        weights: Literal["metropolis"] | Matrix = "metropolis",
+        beta: float | None = None,
+    ) -> None:
+        between = _metropolis(graph) if weights == "metropolis" else _between_members(weights)
         self.weights: Floats = between + np.diag(1 - between.sum(axis=1))
-        """The Metropolis weights W."""
-        self._eigenvalues = np.linalg.eigvalsh(self.weights)[:-1]
-        extremes = self._eigenvalues[[0, -1]].sum() if len(self._eigenvalues) else 0.0
-        self.fixed_beta = float(extremes / (2 - extremes))
+        """W."""
+        self.eigenvalues: Floats = np.linalg.eigvalsh(self.weights)[:-1]
+        """In rising order, without the 1 that belongs to the mean."""
+        extremes = self.eigenvalues[[0, -1]].sum() if len(self.eigenvalues) else 0.0
+        self.best_beta = float(extremes / (2 - extremes))
+        self.fixed_beta = self.best_beta if beta is None else beta
+
+    @classmethod
+    def of(cls, federation: Federation) -> Self:
+        graph = Graph(federation.members, federation.links)
+        return cls(graph, federation.consensus_weights, federation.consensus_beta)
+
+    @property
+    def fixed_mix(self) -> Floats:
+        """The matrix of one round with the fixed β."""
+        return (1 + self.fixed_beta) * self.weights - self.fixed_beta * np.eye(len(self.weights))
+
+    @property
+    def decay(self) -> float:
+        """The factor by which such a round shrinks the error, at worst."""
+        factors = (1 + self.fixed_beta) * self.eigenvalues - self.fixed_beta
+        return float(np.abs(factors).max(initial=0.0))
 
     def fixed(self, tolerance: float) -> list[float]:
         """The paper's rule: one β, until a shared block's relative error is below `tolerance`."""
-        if not len(self._eigenvalues):
+        if not len(self.eigenvalues):
             return []
-        beta = self.fixed_beta
-        decay = np.abs((1 + beta) * self._eigenvalues - beta).max()
         fall = tolerance / len(self.weights)
-        return [beta] * (1 if decay <= fall else ceil(log(fall) / log(decay)))
+        return [self.fixed_beta] * (1 if self.decay <= fall else ceil(log(fall) / log(self.decay)))
 
     @cached_property
     def finite(self) -> list[float]:
@@ -60,8 +80,25 @@ class ConsensusRounds:
         return float(np.abs(mixed * len(mixed) - 1).max())
 
     def _distinct_eigenvalues(self) -> list[float]:
-        breaks = np.flatnonzero(np.diff(self._eigenvalues) > _SAME_EIGENVALUE) + 1
-        return [float(same.mean()) for same in np.split(self._eigenvalues, breaks) if len(same)]
+        breaks = np.flatnonzero(np.diff(self.eigenvalues) > _SAME_EIGENVALUE) + 1
+        return [float(same.mean()) for same in np.split(self.eigenvalues, breaks) if len(same)]
+
+
+def noisy_rounds(gamma: float) -> int:
+    """How many rounds of PP-AAC add noise that shrinks by `gamma`. They have the fixed β."""
+    return ceil(log(_NOISE_FLOOR) / log(gamma)) if gamma else 0
+
+
+def _metropolis(graph: Graph) -> Floats:
+    degree = np.array([len(graph.neighbours[name]) for name in graph.members])
+    linked = np.array([[b in graph.neighbours[a] for b in graph.members] for a in graph.members])
+    return np.asarray(linked / (1 + np.maximum.outer(degree, degree)))
+
+
+def _between_members(weights: Matrix) -> Floats:
+    """Exactly symmetric and without the diagonal, so that rounded input cannot shift the mean."""
+    upper = np.triu(weights, 1)
+    return np.asarray(upper + upper.T, dtype=float)
 
 
 def _leja_order(values: list[float]) -> list[float]:

@@ -14,11 +14,13 @@ Sharing = Literal["aac", "aac-fixed", "relay"]
 PowerFlow = Literal["dlpf", "dc", "ac"]
 Balancing = Literal["slack", "shared"]
 Participation = Literal["proportional", "optimised"]
+Matrix = tuple[tuple[float, ...], ...]
 
 BLOCK_SOLVER = "block"
 SECTIONS = {
     "risk": "The probability with which each chance constraint may be broken.",
     "noise": "The noise that hides each ISO's part of a private sum under `te`.",
+    "consensus": "How the ISOs average with their neighbours under `te`.",
 }
 """The groups of settings that a file nests under one key."""
 
@@ -56,6 +58,27 @@ class Federation:
     )
     noise_gamma: float = setting(
         0.4, "The factor by which it shrinks each round.", section="noise", gt=0, lt=1
+    )
+    consensus_weights: Literal["metropolis"] | Matrix = setting(
+        "metropolis",
+        "metropolis, or a symmetric, doubly stochastic matrix in the members' order.",
+        section="consensus",
+        since=3,
+        ge=0,
+    )
+    consensus_beta: float | None = setting(
+        None,
+        "For aac-fixed: the acceleration β. By default the fastest.",
+        section="consensus",
+        since=3,
+    )
+    consensus_tolerance: float = setting(
+        1e-12,
+        "For aac-fixed: the relative error to which data is shared.",
+        section="consensus",
+        since=3,
+        ge=1e-16,
+        lt=1,
     )
     roles: tuple[str, ...] = setting(
         (),

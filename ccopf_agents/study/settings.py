@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_typ
 
 from pydantic import AfterValidator, Field, Tag, create_model
 
+from ccopf_agents.exchange.schedule_checks import consensus_fault
 from ccopf_agents.files.validation import Name, suggest
 from ccopf_agents.files.values import LARGEST, MAY_BE_EMPTY, MAY_BE_NONE, NUMERIC, Section, by_shape
 from ccopf_agents.files.yaml_file import Document
@@ -77,4 +78,6 @@ def federation_of(keys: Section, document: Document, **known: Any) -> Federation
             )
     if roles and not len(roles) == len(set(roles)) == _ROLES:
         raise document.error(["roles"], "should name three different ISOs, or be left out.")
+    if fault := consensus_fault(federation):
+        raise document.error(("consensus", *fault.place), fault.reason)
     return federation

@@ -17,6 +17,10 @@ def ring(count):
     return Graph(names, zip(names, names[1:] + names[:1], strict=True))
 
 
+def consensus(peers, fixed):
+    return Consensus(peers, ConsensusRounds(peers.graph), TOLERANCE if fixed else None)
+
+
 @pytest.mark.parametrize(("count", "exact"), [(9, 4), (32, 16)])
 def test_rounds_on_a_ring(count, exact):
     schedule = ConsensusRounds(ring(count))
@@ -48,7 +52,7 @@ def test_everyone_gets_every_block(sharing, count, seed):
         peers, own = Peers(channel, graph), blocks[channel.name]
         if callable(sharing):
             return sharing(peers, "test", own, shapes)
-        return Consensus(peers, fixed=sharing == "aac-fixed").share("test", own, shapes)
+        return consensus(peers, fixed=sharing == "aac-fixed").share("test", own, shapes)
 
     for received in run_in_threads(graph, agent).values():
         assert list(received) == list(graph.members)
@@ -69,7 +73,7 @@ def private_sums(graph, addends, sigma, gamma, fixed=False, transcript=None):
     def agent(channel):
         peers = Peers(channel, graph)
         own, rng = {"load": addends[peers.index]}, np.random.default_rng(peers.index)
-        return Consensus(peers, fixed=fixed).private_sum("test", own, {"load": sigma}, gamma, rng)
+        return consensus(peers, fixed=fixed).private_sum("test", own, {"load": sigma}, gamma, rng)
 
     return [totals["load"] for totals in run_in_threads(graph, agent, transcript).values()]
 

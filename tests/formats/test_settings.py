@@ -17,7 +17,7 @@ from ccopf_agents.model.federation import SETTINGS
 from ccopf_agents.study.load import load_study
 from ccopf_agents.study.settings import _checked
 
-STUDY = {"case": "case9", "regions": 3, "balancing": "shared"}
+STUDY = {"case": "case9", "regions": 3, "balancing": "shared", "sharing": "aac-fixed"}
 OTHER_VALUES = {
     "period_hours": 0.25,
     "power_flow": "ac",
@@ -30,6 +30,9 @@ OTHER_VALUES = {
     "solver": "piqp",
     "noise.sigma": 2.5,
     "noise.gamma": 0.7,
+    "consensus.weights": ((0.5, 0.25, 0.25), (0.25, 0.5, 0.25), (0.25, 0.25, 0.5)),
+    "consensus.beta": -0.25,
+    "consensus.tolerance": 1e-10,
     "roles": ("iso3", "iso1", "iso2"),
     "seed": 0,
     "timeout_s": 12.5,

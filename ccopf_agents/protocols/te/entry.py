@@ -102,7 +102,10 @@ def _load(federation: Federation) -> Run:
 
 TE = ProtocolEntry(
     load=_load,
-    settings=("sharing", "solver", "noise_sigma", "noise_gamma", "seed"),
+    settings=(
+        *("sharing", "solver", "noise_sigma", "noise_gamma", "seed"),
+        *("consensus_weights", "consensus_beta", "consensus_tolerance"),
+    ),
     disclosures=_DISCLOSURES,
     caveats=lambda _: [
         "te follows the paper, whose masks a peer can undo: use secure-sum for real data."

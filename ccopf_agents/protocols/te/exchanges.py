@@ -9,6 +9,7 @@ from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.exchange.consensus import Consensus
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.exchange.relay import relay
+from ccopf_agents.exchange.schedule import ConsensusRounds
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.protocols.opening import check_counts
@@ -20,7 +21,8 @@ _SIGMA_PER_MAGNITUDE = 50.0
 class Exchanges:
     def __init__(self, peers: Peers, federation: Federation) -> None:
         self.peers, self._federation = peers, federation
-        self._consensus = Consensus(peers, fixed=federation.sharing == "aac-fixed")
+        tolerance = federation.consensus_tolerance if federation.sharing == "aac-fixed" else None
+        self._consensus = Consensus(peers, ConsensusRounds.of(federation), tolerance)
         self.mean = self._consensus.mean
         seed = None if federation.seed is None else (federation.seed, peers.index)
         self.rng = np.random.default_rng(seed)
