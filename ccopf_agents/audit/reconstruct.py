@@ -8,7 +8,7 @@ from ccopf_agents.audit.claims import Claims, Estimate
 from ccopf_agents.audit.mapped.attempt import attempt_with_map
 from ccopf_agents.audit.mapped.grid_map import GridMap
 from ccopf_agents.audit.private_sums import estimate_addends
-from ccopf_agents.audit.result import AS_SENT, NOT_TRIED, Kind, Learned
+from ccopf_agents.audit.result import AS_SENT, Kind, Learned, NotTried
 from ccopf_agents.audit.unmask import unmask_blocks
 from ccopf_agents.audit.view import RecordEndedError, View
 from ccopf_agents.errors import InfeasibleError
@@ -31,11 +31,10 @@ _FIRST_RELEASE = listed(
     "values, the cost and the gap",
 )
 _WIRE_VERSION_1 = listed("correct", "gap_terms", "root", "How a step would change the blurred gap")
-_ENDED = f"{NOT_TRIED}: the run ended too early"
 
 
 def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
-    claims = Claims(dict.fromkeys(get_args(Kind), _ENDED))
+    claims = Claims(dict.fromkeys(get_args(Kind), _not_tried("the run ended too early")))
     with _as_far_as_recorded():
         if view.federation.protocol == "te":
             _attempt_te(view, claims)
@@ -58,6 +57,10 @@ def _disclosures(view: View) -> list[Disclosure]:
     return [entry for entry in today if entry.readers not in ("root", "none")] + [_FIRST_RELEASE]
 
 
+def _not_tried(reason: str) -> NotTried:
+    return NotTried(f"not tried: {reason}")
+
+
 def _as_far_as_recorded() -> suppress:
     return suppress(RecordEndedError, InfeasibleError)
 
@@ -65,7 +68,7 @@ def _as_far_as_recorded() -> suppress:
 def _attempt_te(view: View, claims: Claims) -> None:
     with _as_far_as_recorded():
         claims.segments += unmask_blocks(view)
-        untried = f"{NOT_TRIED}: the method needs plain generators; the masks are no stronger"
+        untried = _not_tried("the method needs plain generators; the masks are no stronger")
         claims.methods |= _UNMASKING if claims.segments else dict.fromkeys(_UNMASKING, untried)
     with _as_far_as_recorded():
         grid.from_masked_network(view, claims)
@@ -82,10 +85,10 @@ def _attempt_te(view: View, claims: Claims) -> None:
 def _attempt_secure_sum(view: View, grid_map: GridMap | None, claims: Claims) -> None:
     is_linear = view.federation.power_flow != "ac"
     if not grid_map:
-        claims.methods["costs"] = claims.methods["capacities"] = f"{NOT_TRIED}: needs --with-map"
+        claims.methods["costs"] = claims.methods["capacities"] = _not_tried("needs --with-map")
     if not is_linear:
-        claims.methods = dict.fromkeys(claims.methods, f"{NOT_TRIED}: needs a linear power flow")
-    claims.methods["ramps"] = f"{NOT_TRIED}: no method finds them"
+        claims.methods = dict.fromkeys(claims.methods, _not_tried("needs a linear power flow"))
+    claims.methods["ramps"] = _not_tried("no method finds them")
     with _as_far_as_recorded():
         grid.from_equivalents(view, claims)
     with _as_far_as_recorded():

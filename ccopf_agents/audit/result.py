@@ -20,11 +20,13 @@ Outcome = Literal[
     "not scored",
 ]
 FAILING_KINDS: tuple[Kind, ...] = ("costs", "curvatures", "capacities", "dispatch", "loads")
-NOT_TRIED = "not tried"
-"""How the method begins where none applies."""
 AS_SENT = "read as sent"
 """The method of what needs no working out."""
 NO_PROOF = "What these methods did not recover, others might: an audit cannot prove secrecy."
+
+
+class NotTried(str):
+    """The text that stands in place of a method where none applies."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +52,9 @@ class Finding:
     """For curvatures: how many the other claims hit by luck, at most, when set off on purpose."""
 
     def __post_init__(self) -> None:
-        # Version 1 had no outcome of its own for this.
-        if self.method.startswith(NOT_TRIED) and self.outcome.startswith("not recovered"):
-            object.__setattr__(self, "outcome", NOT_TRIED)
+        # A file of version 1 had no outcome for this, and says it only in the method's words.
+        if self.outcome == "not recovered by these methods" and self.method.startswith("not tried"):
+            object.__setattr__(self, "outcome", "not tried")
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Audit:
 
     def as_json(self) -> str:
         outcomes = {finding.outcome for view in self.views for finding in view.findings}
-        version = _VERSION if self.with_map or NOT_TRIED in outcomes else 1
+        version = _VERSION if self.with_map or "not tried" in outcomes else 1
         return json.dumps({"format": _FORMAT, "format_version": version} | asdict(self), indent=2)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from ccopf_agents.audit.claims import Candidates, Claims, Estimate, Line
-from ccopf_agents.audit.result import Finding, Kind, Learned, Outcome
+from ccopf_agents.audit.result import Finding, Kind, Learned, NotTried, Outcome
 from ccopf_agents.audit.truth import Truth
 from ccopf_agents.model.arrays import Bools, Floats
 
@@ -56,7 +56,7 @@ def findings_of(
             Finding(
                 kind=kind,
                 seen_by=names,
-                outcome=_outcome(len(items[kind]), len(right), exposed),
+                outcome=_outcome(len(items[kind]), len(right), exposed, method),
                 claimed=claimed[kind],
                 recovered=len(right),
                 total=len(items[kind]),
@@ -80,12 +80,14 @@ def _of(name: str, items: Sequence[_Item]) -> int:
     return sum(name in item.owners for item in items)
 
 
-def _outcome(total: int, recovered: int, exposed: Sequence[str]) -> Outcome:
+def _outcome(total: int, recovered: int, exposed: Sequence[str], method: str) -> Outcome:
     if exposed:
         return "recovered"
     if recovered:
         return "partly recovered"
-    return "not recovered by these methods" if total else "nothing to recover"
+    if not total:
+        return "nothing to recover"
+    return "not tried" if isinstance(method, NotTried) else "not recovered by these methods"
 
 
 def _claimed(claims: Claims) -> dict[Kind, int]:

@@ -128,7 +128,9 @@ def _verdict(audit: "Audit") -> Iterator[str]:
 
 
 def _count(finding: "Finding") -> str:
-    if finding.method.startswith("not tried"):
+    from ccopf_agents.audit.result import NotTried
+
+    if isinstance(finding.method, NotTried):
         return "-"
     if finding.total is None:
         return f"{finding.claimed:,} claimed"

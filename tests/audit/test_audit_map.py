@@ -12,7 +12,7 @@ import pytest
 from ccopf_agents.audit.mapped.course import Course
 from ccopf_agents.audit.mapped.grid_map import GridMap
 from ccopf_agents.audit.reconstruct import reconstruct
-from ccopf_agents.audit.result import read_audit
+from ccopf_agents.audit.result import NotTried, read_audit
 from ccopf_agents.audit.run import audit_run
 from ccopf_agents.errors import InputError
 from ccopf_agents.processes.launcher import run_federation
@@ -167,7 +167,7 @@ def test_any_study_can_be_audited(seed, kind, changes):
                 findings, _ = run.audit(*names, with_map=with_map)
                 assert len(findings) == 6 + with_map
                 for finding in findings.values():
-                    if finding.total and finding.method.startswith("not tried"):
+                    if finding.total and isinstance(finding.method, NotTried):
                         assert finding.outcome == "not tried"
 
 
