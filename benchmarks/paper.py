@@ -13,6 +13,7 @@ from benchmarks import apc
 from benchmarks.measure import CONFIGS, Measured, alternate, print_table, use_two_cores
 from ccopf_agents.exchange.channel import Channel
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.federation import Federation
@@ -21,7 +22,6 @@ from ccopf_agents.protocols.te.exchanges import Exchanges
 from ccopf_agents.protocols.te.masked_inverse import masked_inverse
 from ccopf_agents.run_folder.folder import open_run_folder
 from tests.support.commands import ccopf
-from tests.support.memory import run_in_threads
 
 PARTIES = 9
 MATRICES = 3

@@ -123,9 +123,9 @@ def _own_ties(view: View) -> dict[tuple[Bus, Bus], Floats]:
     far, lines = _far_buses(view), defaultdict[tuple[Bus, Bus], Floats](lambda: np.zeros(1))
     for name, insider in view.insiders.items():
         region, network = insider.region, view.formulations[name].network
-        numbers = np.append(region.buses.number, list(region.far_buses)).astype(np.int64)
+        numbers = region.local_bus_numbers
         public = dict(enumerate(far[name], start=len(region.buses)))
-        public |= {int(bus): Bus(name, n) for n, bus in enumerate(insider.edge_buses)}
+        public |= {int(bus): Bus(name, n) for n, bus in enumerate(region.boundary_buses)}
         for tie in np.flatnonzero(region.is_tie):
             ends = np.array([region.branches.from_bus[tie], region.branches.to_bus[tie]])
             own_end, far_end = np.sort(positions(numbers, ends))
@@ -140,8 +140,9 @@ def _known_states(view: View, name: str, phase: str, rhs: Floats) -> dict[Bus, F
     insider, network = view.insiders[name], view.formulations[name].network
     far, size = insider.opened(phase, -1)["far_states"][:, : rhs.shape[1]], network.own_states
     own = factor_network(network.matrix[:, :size]).solve(rhs - network.matrix[:, size:] @ far)
-    buses = [Bus(name, n) for n in range(len(insider.edge_buses))] + _far_buses(view)[name]
-    return _by_bus(view, buses, np.vstack([own[network.states_of(insider.edge_buses)], far]))
+    edge = insider.region.boundary_buses
+    buses = [Bus(name, n) for n in range(len(edge))] + _far_buses(view)[name]
+    return _by_bus(view, buses, np.vstack([own[network.states_of(edge)], far]))
 
 
 def _outflow_mw(bus: Bus, balance: Balance, states: States) -> Floats:

@@ -72,7 +72,7 @@ class Truth:
         """Of the region's lines and tie lines."""
         region, lines = self._regions[name], defaultdict[Line, float](float)
         network = build_network(region, self._federation.power_flow)
-        numbers = np.append(region.buses.number, list(region.far_buses)).astype(np.int64)
+        numbers = region.local_bus_numbers
         angles = positions(numbers, region.branches.from_bus) * network.states_per_bus + ANGLE
         by_angle = network.flow.tocsr()[np.arange(len(angles)), angles] if len(angles) else []
         for ends, value in zip(self._ends(region), by_angle, strict=True):

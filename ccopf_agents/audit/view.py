@@ -12,7 +12,7 @@ from ccopf_agents.devices.block import at_buses
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.recording import Payload
-from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.arrays import Bools, Floats
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.network import build_network
 from ccopf_agents.model.region import Region
@@ -72,12 +72,6 @@ class Insider:
             for buses, mw in zip(device.terminals, by_end, strict=True):
                 fed_mw += at_buses(numbers, buses) @ mw
         return np.asarray(fed_mw - region.buses.load_mw)
-
-    @property
-    def edge_buses(self) -> Ints:
-        """The positions of the own ends of tie lines."""
-        ties = self.region.branches.take(self.region.is_tie)
-        return np.flatnonzero(np.isin(self.region.buses.number, [ties.from_bus, ties.to_bus]))
 
 
 @dataclass(frozen=True, eq=False)

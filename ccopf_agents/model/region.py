@@ -131,6 +131,17 @@ class Region:
     def owns_branch(self) -> Bools:
         return np.isin(self.branches.from_bus, self.buses.number)
 
+    @property
+    def boundary_buses(self) -> Ints:
+        """The positions of the own ends of tie lines."""
+        ties = self.branches.take(self.is_tie)
+        return np.flatnonzero(np.isin(self.buses.number, [ties.from_bus, ties.to_bus]))
+
+    @property
+    def local_bus_numbers(self) -> Ints:
+        """The own buses and then the far ends of tie lines, as the network's states run."""
+        return np.append(self.buses.number, np.array(list(self.far_buses), dtype=np.int64))
+
     def on_base(self, base_mva: float) -> "Region":
         """The same region with its impedances per unit of `base_mva`."""
         ratio = base_mva / self.base_mva

@@ -6,13 +6,13 @@ import pytest
 
 from ccopf_agents.errors import InfeasibleError, NoAcSolutionError
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.problem.ac import rounds
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.study.load import load_study
 from tests.support.ac_studies import AC, assert_holds_under_ac, solved_by
 from tests.support.commands import ccopf
 from tests.support.federation import solve, with_units
-from tests.support.memory import run_in_threads
 from tests.support.studies import nine_bus
 
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from ccopf_agents.exchange.consensus import Consensus
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.exchange.relay import relay, relay_on_tree
 from ccopf_agents.exchange.schedule import TOLERANCE, ConsensusRounds
-from tests.support.memory import run_in_threads
 from tests.support.random_study import random_graph
 
 

@@ -9,11 +9,11 @@ from scipy.stats import chisquare
 from ccopf_agents.errors import FederationError, PeerError
 from ccopf_agents.exchange import fixed_point
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.exchange.pairwise import PairwiseKeys, StaticKeys
 from ccopf_agents.exchange.peers import Peers
 from ccopf_agents.exchange.relay import relay
 from ccopf_agents.exchange.secure_sum import SecureSum
-from tests.support.memory import run_in_threads
 from tests.support.random_study import random_graph
 
 LINE = Graph("abcde", ["ab", "bc", "cd", "de"])

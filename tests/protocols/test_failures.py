@@ -5,23 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-<<<<<<< HEAD
 from ccopf_agents.errors import FederationError, InfeasibleError, InputError
-=======
-from ccopf_agents.errors import CcopfError, FederationError, InfeasibleError, InputError
-from ccopf_agents.exchange.graph import Graph
->>>>>>> 0ae33e4 (Keep the channel between threads with the tests)
 from ccopf_agents.files.yaml_file import read_yaml
 from ccopf_agents.model.costs import QuadraticCost
 from ccopf_agents.protocols.preflight import caveats, check_runnable, region_caveats
 from ccopf_agents.study.load import load_study
 from tests.protocols.test_reference_studies import CONFIGS
-<<<<<<< HEAD
 from tests.support.federation import errors_of, objective_of, solve, with_costs, with_units
-=======
-from tests.support.federation import objective_of, solve, with_costs, with_units
-from tests.support.memory import run_in_threads
->>>>>>> 0ae33e4 (Keep the channel between threads with the tests)
 
 METHODS = ["central", "secure-sum", "te"]
 

@@ -13,10 +13,10 @@ from ccopf_agents.audit.view import Insider, View
 from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.exchange.channel import Channel
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
 from ccopf_agents.protocols.table import PROTOCOLS
-from tests.support.memory import run_in_threads
 from tests.support.studies import wind
 
 DISCLOSURES = {name: entry.disclosures for name, entry in PROTOCOLS.items()}

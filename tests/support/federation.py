@@ -8,9 +8,9 @@ import pytest
 from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import CcopfError
 from ccopf_agents.exchange.graph import Graph
+from ccopf_agents.exchange.memory import run_in_threads
 from ccopf_agents.model.costs import QuadraticCost
 from ccopf_agents.protocols.run import run_protocol
-from tests.support.memory import run_in_threads
 
 
 def solve_in_memory(study, transcript=None, **federation_changes):
