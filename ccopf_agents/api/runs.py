@@ -36,7 +36,7 @@ class Iso:
     folder: Path
     pid: int | None
     cost: float | None
-    """Of its own generators and devices, in $. None unless the run is optimal."""
+    """Of its own generators and devices, in $. None unless the run has a result."""
     bytes_sent: int
     bytes_received: int
     reserve_cost: float = 0.0
@@ -54,7 +54,7 @@ class Run:
         self._run = run_folder.RunFolder(folder.path.absolute(), folder.summary)
 
     def __repr__(self) -> str:
-        cost = f", {self.cost:,.2f} $" if self.status == "optimal" else ""
+        cost = f", {self.cost:,.2f} $" if self._run.summary.has_result else ""
         return f"<Run {self.name!r}: {self.status}{cost}, {self.protocol}, in {self.folder}>"
 
     @property
@@ -66,7 +66,8 @@ class Run:
         return self._run.summary.name
 
     @property
-    def status(self) -> Literal["optimal", "infeasible", "failed"]:
+    def status(self) -> Literal["optimal", "unconfirmed", "infeasible", "failed"]:
+        """An `unconfirmed` run has its result, but a fault cut its last messages short."""
         return self._run.summary.status
 
     @property

@@ -95,9 +95,9 @@ class _Insiders:
             payloads = list(read_payloads(agent.path))
             # Half a record of a finished run would pass for a run that gave little away.
             is_complete = any(payload.step in _LAST_STEPS for payload in payloads)
-            if self._run.summary.status == "optimal" and not is_complete:
+            if self._run.summary.has_result and not is_complete:
                 raise damaged(str(agent.path / RECORD_NAME), "it ends before the run did")
-            result = agent.result() if self._run.summary.status == "optimal" else None
+            result = agent.result() if self._run.summary.has_result else None
             self._read[name] = Insider(agent.region, payloads, result)
         return View(self._run.federation, {name: self._read[name] for name in names})
 
@@ -144,7 +144,7 @@ def _roles_in(view: View) -> tuple[str, ...]:
 
 
 def _truth(run: RunFolder) -> Truth:
-    if run.summary.status != "optimal":
+    if not run.summary.has_result:
         return Truth(run.federation, run.regions, None)
     return Truth(run.federation, run.regions, lambda name: run.agents[name].result())
 

@@ -13,6 +13,7 @@ from ccopf_agents.formats.region_file import region_bytes
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.processes.own_entry import own_entry
 from ccopf_agents.run_folder import layout
+from ccopf_agents.run_folder.ending import write_failure
 from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.run_folder.result_files import publish_results, stage_results
 from ccopf_agents.run_folder.summary import (
@@ -20,7 +21,6 @@ from ccopf_agents.run_folder.summary import (
     Step,
     Summary,
     Verdict,
-    write_failure,
     write_summary,
 )
 from ccopf_agents.study.study import SplitStudy

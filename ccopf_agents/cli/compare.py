@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ccopf_agents.cli import options
-from ccopf_agents.cli.output import print_table, print_text
+from ccopf_agents.cli.output import note_reservation, print_table, print_text
 
 if TYPE_CHECKING:
     from ccopf_agents.compare.findings import Comparison, Figures
@@ -33,7 +33,10 @@ def command(
     from ccopf_agents.compare.gains import compare
     from ccopf_agents.run_folder.folder import open_run_folder
 
-    comparison = compare(open_run_folder(a), open_run_folder(b))
+    runs = open_run_folder(a), open_run_folder(b)
+    for run in runs:
+        note_reservation(run)
+    comparison = compare(*runs)
     if page:
         from ccopf_agents.report.gains import write_comparison
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ccopf_agents.run_folder.folder import RunFolder
     from ccopf_agents.run_folder.summary import Summary
 
 _LIMITS_SHOWN = 5
@@ -86,6 +87,11 @@ def print_ending(summary: "Summary", folder: Path, *, as_json: bool) -> None:
     print_text(f"Run folder: {folder}", to_stderr=as_json)
 
 
+def note_reservation(run: "RunFolder") -> None:
+    if run.summary.reservation:
+        note(f"Note: {run.path}: {run.summary.reservation}")
+
+
 def print_caveats(caveats: Sequence[str], *, as_json: bool) -> None:
     for caveat in caveats:
         print_text(f"Warning: {caveat}", to_stderr=as_json)
@@ -143,7 +149,8 @@ def _print_cost(summary: "Summary") -> None:
         detail += f", {summary.seconds:.2f} s"
     print()
     print_text(
-        f"{summary.name}: optimal, cost {summary.objective:,.2f} $ ({summary.protocol}, {detail})"
+        f"{summary.name}: {summary.status}, cost {summary.objective:,.2f} $ "
+        f"({summary.protocol}, {detail})"
     )
     if reserve_cost := summary.total("reserve_cost"):
         whose = f"{own.name}'s" if summary.scope == "agent" else "that"

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ccopf_agents.cli import options
-from ccopf_agents.cli.output import note, print_table, print_text
+from ccopf_agents.cli.output import note, note_reservation, print_table, print_text
 from ccopf_agents.errors import FederationError
 from ccopf_agents.verify.samples import DEFAULT_SAMPLES
 
@@ -41,6 +41,7 @@ def command(
     from ccopf_agents.verify.findings import write_verification
 
     run = open_run_folder(folder)
+    note_reservation(run)
     verification = verify_run(run, samples, seed)
     path: Path | None = run.path / VERIFICATION
     try:

@@ -83,6 +83,18 @@ def publish(path: Path) -> None:
         staged(path).replace(path)
 
 
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk itself."""
+    # Windows and some network file systems cannot do it for a folder.
+    is_folder = path.is_dir()
+    with suppress(OSError) if is_folder else writing(path):
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def staged(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
 

@@ -13,9 +13,10 @@ from ccopf_agents.errors import (
     NoAcSolutionError,
     PeerError,
 )
+from ccopf_agents.exchange.barrier import wait_for_all
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.pairwise import StaticKeys
-from ccopf_agents.exchange.zeromq.channel import ZmqChannel
+from ccopf_agents.exchange.zeromq.channel import GOODBYE, ZmqChannel
 from ccopf_agents.exchange.zeromq.settings import Hooks, Settings
 from ccopf_agents.formats.federation_file import FederationFile
 from ccopf_agents.formats.keys import KeyPair
@@ -24,18 +25,23 @@ from ccopf_agents.model.result import RegionResult
 from ccopf_agents.processes.events import Ended, Listener, Refused, StepBegun, Waiting
 from ccopf_agents.processes.interrupts import cause_of
 from ccopf_agents.processes.own_entry import own_entry
+from ccopf_agents.processes.resources import peak_memory_bytes
 from ccopf_agents.protocols.preflight import caveats
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.protocols.secure_sum.roles import roles_of
-from ccopf_agents.run_folder.result_files import publish_results, stage_results
+from ccopf_agents.run_folder.ending import publish_all, replace_summary, stage_all, write_failure
 from ccopf_agents.run_folder.summary import (
     Failure,
     Step,
     Summary,
     Verdict,
     timeline_of,
-    write_failure,
-    write_summary,
+)
+
+READY = "ready"
+_NO_END = Failure(
+    "The agent has not recorded its end: it is still going, was killed, or cannot write.",
+    step=GOODBYE,
 )
 
 
@@ -60,10 +66,14 @@ class Agent:
         self._static_keys = StaticKeys(keys.secret, federation_file.public_keys) if keys else None
         self._begun = Summary.begun(federation, time.time(), recorded=record)
         self._steps_begun: list[tuple[str, float]] = []
+        self._graph = Graph(federation.members, federation.links)
+        self._entry = own_entry(federation, region, None)
+        self._kept: RegionResult | None = None
+        """The result, once it is on disk for good."""
         self._writing = threading.RLock()
         settings = Settings(
             name=name,
-            graph=Graph(federation.members, federation.links),
+            graph=self._graph,
             bind=bind or federation_file.addresses[name],
             addresses=federation_file.addresses,
             fields=federation_file.fingerprint(),
@@ -86,7 +96,7 @@ class Agent:
         """However the run ends, write and report its summary."""
         try:
             summary = self._summary_of(self._take_part())
-            write_summary(self._folder, summary)
+            replace_summary(self._folder, summary)
         except (Exception, KeyboardInterrupt) as error:
             return self._fail(error)
         self._listener(Ended(self._region.name, summary))
@@ -102,13 +112,23 @@ class Agent:
             except NoAcSolutionError as verdict:  # All reach it together, and none is at fault.
                 channel.finish()
                 return Failure(str(verdict), step="solve")
-            # Staged before the goodbye, so that one ISO's full disk fails the run for all.
-            channel.begin_step("write")
-            with self._writing:
-                stage_results(self._folder, self._region, result)
+            self._put_on_disk(result)
             channel.finish()
-        publish_results(self._folder)
         return result
+
+    def _put_on_disk(self, result: RegionResult) -> None:
+        """Others may act on their results once this ISO has said "done", so its own comes first."""
+        self._channel.begin_step("write")
+        with self._writing:
+            self._entry = own_entry(self._federation, self._region, result)
+            stage_all(
+                self._folder, self._region, result, self._summary_of(result).cut_short(_NO_END)
+            )
+        # Up to here every ISO can still give up, so one full disk fails the run for all alike.
+        wait_for_all(self._channel, self._graph.central_tree, READY)
+        with self._writing:
+            publish_all(self._folder)
+            self._kept = result
 
     def _begin_step(self, step: str) -> None:
         if not self._steps_begun or self._steps_begun[-1][0] != step:
@@ -124,7 +144,8 @@ class Agent:
                 os._exit(error.exit_code)
 
     def _fail(self, error: BaseException) -> Summary:
-        summary = self._summary_of(self._failure_of(error))
+        failure = self._failure_of(error)
+        summary = self._summary_of(self._kept or failure).cut_short(failure)
         write_failure(self._folder, summary)
         self._listener(Ended(self._region.name, summary))
         return summary
@@ -143,9 +164,9 @@ class Agent:
         return Failure(f"This is a bug in ccopf: {error!r}", name, step)
 
     def _summary_of(self, verdict: Verdict) -> Summary:
-        channel, result = self._channel, verdict if isinstance(verdict, RegionResult) else None
+        channel = self._channel
         steps = [Step(name, **asdict(stats)) for name, stats in channel.steps.items()]
-        own = own_entry(self._federation, self._region, result)
+        own = replace(self._entry, peak_memory_bytes=peak_memory_bytes())
         own = own.with_steps(steps, timeline_of(self._steps_begun, time.time()))
         return replace(
             self._begun.seen_by(own),

@@ -7,19 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ccopf_agents.errors import CcopfError, FederationError, InfeasibleError, Shortfall
+from ccopf_agents.errors import CcopfError, FederationError
 from ccopf_agents.exchange.message_log import read_messages
 from ccopf_agents.processes.events import Died, Ended, Event, Started, StepBegun
 from ccopf_agents.run_folder import layout
+from ccopf_agents.run_folder.ending import replace_summary, write_failure
 from ccopf_agents.run_folder.summary import (
     AgentSummary,
     Failure,
     Step,
     Summary,
+    read_summary,
     timeline_of,
-    total_steps,
-    write_failure,
-    write_summary,
 )
 
 
@@ -53,21 +52,24 @@ class Outcome:
         self._stopped = self._stopped or replace(failure, step=step)
 
     def write(self, folder: Path) -> Summary:
-        """Call once no agent is left. After a failure, removes every result."""
+        """Call once no agent is left."""
         failure = self._failure()
         if failure is None:
-            summary = self._summary(None)
+            summary = self._whole()
             try:
-                write_summary(folder, summary)
+                replace_summary(folder, summary)
             except FederationError as error:
                 failure = self._stopped = Failure(str(error))
             else:
                 return summary
-        for name in self._members:
-            self._close_failed(name, layout.agent_folder(folder, name), failure)
-        summary = self._summary(failure)
+        for name in self.running:
+            self._summaries[name] = self._close(name, layout.agent_folder(folder, name), failure)
+        summary = self._whole().cut_short(failure)
         write_failure(folder, summary)
         return summary
+
+    def _whole(self) -> Summary:
+        return self._blank.joined([self._summaries[name] for name in self._members])
 
     def _failure(self) -> Failure | None:
         """The root cause: an agent's own fault if there is one, and else the first report."""
@@ -86,17 +88,19 @@ class Outcome:
             return Failure(f"{name} was lost{_during(step)}: it did not end.", name, step)
         return None
 
-    def _close_failed(self, name: str, folder: Path, failure: Failure) -> None:
+    def _close(self, name: str, folder: Path, failure: Failure) -> Summary:
         """Write the summary that a killed agent could not, with no other ISO's private reason."""
-        summary = self._summaries.get(name)
-        if summary is None:
+        if (folder / layout.SUMMARY).is_file():
+            summary = read_summary(folder)
+            if summary.status != "unconfirmed":
+                return summary
+        else:
             own = self._from_logs(name, folder)
             summary = replace(self._blank.seen_by(own), caveats=(), steps=own.steps)
-        if summary.error is None:
-            public = self._stopped or Failure(f"{failure.iso} failed or was lost.", failure.iso)
-            summary = summary.with_verdict(replace(public, step=self._step_of(name)))
-        self._summaries[name] = summary
+        public = self._stopped or Failure(f"{failure.iso} failed or was lost.", failure.iso)
+        summary = summary.cut_short(replace(public, step=self._step_of(name)))
         write_failure(folder, summary)
+        return summary
 
     def _from_logs(self, name: str, folder: Path) -> AgentSummary:
         timeline = timeline_of(self._steps_begun[name], time.time())
@@ -117,41 +121,9 @@ class Outcome:
             )
         return AgentSummary(name, self._pids.get(name)).with_steps(steps, timeline)
 
-    def _summary(self, failure: Failure | None) -> Summary:
-        summaries = [self._summaries[name] for name in self._members]
-        agents = tuple(summary.agents[0] for summary in summaries)
-        summary = replace(
-            self._blank,
-            run_id=next((summary.run_id for summary in summaries if summary.run_id), None),
-            seconds=time.time() - self._blank.started,
-            roles=max(summary.roles for summary in summaries),
-            steps=total_steps(agents),
-            agents=agents,
-        )
-        if failure:
-            return summary.with_verdict(failure)
-        first = summaries[0]
-        if first.objective is None:
-            return summary.with_verdict(InfeasibleError(_named_shortfalls(summaries)))
-        return replace(
-            summary, status=first.status, objective=first.objective, statistics=first.statistics
-        )
-
     def _step_of(self, name: str) -> str | None:
         begun = self._steps_begun[name]
         return begun[-1][0] if begun else None
-
-
-def _named_shortfalls(summaries: Sequence[Summary]) -> tuple[Shortfall, ...]:
-    """Each shortfall as its owner tells it, in the order that all agents share."""
-    ranked = [
-        (rank, shortfall)
-        for summary in summaries
-        for rank, shortfall in enumerate(summary.shortfalls)
-        if shortfall.owner == summary.agents[0].name
-        or (shortfall.owner is None and summary is summaries[0])
-    ]
-    return tuple(shortfall for _, shortfall in sorted(ranked, key=lambda entry: entry[0]))
 
 
 def _death(exit_code: int) -> str:

@@ -76,7 +76,6 @@ def _supervise(
     gc.set_threshold(20_000)
     gc.enable()
     processes: dict[Connection, BaseProcess] = {}
-    optimal = 0
     try:
         for name in federation_file.federation.members:
             reader, writer = context.Pipe(duplex=False)
@@ -87,18 +86,19 @@ def _supervise(
             processes[reader] = process
             _forward(Started(name, process.pid), events)
         _in_background(_await_stop, commands, list(processes.values()))
-        optimal = _relay(processes, events)
+        _relay(processes, events)
     finally:
         for process in processes.values():
             process.kill()
             process.join()
-        if optimal < len(processes):
-            for process in processes.values():
-                layout.remove_results(layout.agent_folder(orders.folder, process.name))
+            # An agent says "done" only after its summary is in place.
+            folder = layout.agent_folder(orders.folder, process.name)
+            if not (folder / layout.SUMMARY).exists():
+                layout.remove_results(folder)
 
 
-def _relay(processes: dict[Connection, BaseProcess], events: BinaryIO) -> int:
-    """Pass events on until every agent is gone. Returns how many ended with a result."""
+def _relay(processes: dict[Connection, BaseProcess], events: BinaryIO) -> None:
+    """Pass events on until every agent is gone."""
     news: queue.SimpleQueue[tuple[BaseProcess, Event | None]] = queue.SimpleQueue()
 
     def listen(reader: Connection) -> None:
@@ -112,20 +112,19 @@ def _relay(processes: dict[Connection, BaseProcess], events: BinaryIO) -> int:
     # A thread each, since on Windows `multiprocessing.connection.wait` takes at most 63 pipes.
     for reader in processes:
         _in_background(listen, reader)
-    statuses = {}
+    ended = set()
     running = len(processes)
     while running:
         process, event = news.get()
         if isinstance(event, Ended):
-            statuses[event.iso] = event.summary.status
+            ended.add(event.iso)
         if event is not None:
             _forward(event, events)
             continue
         running -= 1
-        if process.name not in statuses:
+        if process.name not in ended:
             process.join()
             _forward(Died(process.name, process.exitcode or 0), events)
-    return list(statuses.values()).count("optimal")
 
 
 def _forward(event: Event, events: BinaryIO) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -147,7 +147,8 @@ class AgentFolder:
         """Those that the run wrote, and that are read back."""
         from ccopf_agents.model.result_tables import tables_of
 
-        if (status := self.run.summary.status) != "optimal":
+        if not self.run.summary.has_result:
+            status = self.run.summary.status
             raise InputError(f"{self.run.path} holds no results: its status is {status!r}.")
         federation, tables = self.run.federation, tables_of(self.region)
         # The first release wrote no reserves.csv, and so no digest of it.
@@ -163,7 +164,7 @@ class AgentFolder:
 
 
 def open_run_folder(path: Path) -> RunFolder:
-    """A run without a summary is still going or was killed, and counts as failed."""
+    """A run without a summary is still going or was killed. It is failed or unconfirmed."""
     if (path / layout.SUMMARY).is_file():
         return RunFolder(path, read_summary(path))
     began = (path / layout.AGENTS).is_dir() or (path / LOG_NAME).is_file()
@@ -184,12 +185,14 @@ def _unfinished_summary(path: Path) -> Summary:
 
     federation = _read_federation(path)
     is_whole = (path / layout.AGENTS).is_dir()
+    error = Failure("The run has written no summary: it is still going, or it was killed.")
     names = federation.members if is_whole else (read_region(path / layout.REGION).name,)
-    return Summary(
-        scope="federation" if is_whole else "agent",
-        name=federation.name,
-        status="failed",
-        protocol=federation.protocol,
-        error=Failure("The run has written no summary: it is still going, or it was killed."),
-        agents=tuple(AgentSummary(name) for name in names),
-    )
+    folders = [layout.agent_folder(path, name) for name in names]
+    if all((folder / layout.SUMMARY).is_file() for folder in folders):
+        parts = [read_summary(folder) for folder in folders]
+        if all(part.has_result for part in parts):
+            whole = replace(parts[0], scope="federation").joined(parts).cut_short(error)
+            return replace(whole, seconds=max(part.seconds for part in parts))
+    agents = tuple(AgentSummary(name) for name in names)
+    begun = Summary.begun(federation, started=0.0)
+    return replace(begun, scope="federation" if is_whole else "agent", error=error, agents=agents)

@@ -112,8 +112,8 @@ def lay_out_agent(run: Path, name: str, federation_file: bytes, region_file: byt
 
 
 def remove_results(folder: Path) -> None:
-    """Leave no result of a failed run in one ISO's folder."""
-    for name in reversed(result_files()):
+    """Leave no result of a failed run in one ISO's folder, nor a summary that states one."""
+    for name in (SUMMARY, *reversed(result_files())):
         for path in (folder / name, staged(folder / name)):
             with suppress(OSError):
                 path.unlink()
@@ -210,14 +210,17 @@ def _in_use(folder: Path) -> InputError:
 
 def _is_finished_run(folder: Path) -> bool:
     try:
-        return bool(json.loads((folder / SUMMARY).read_bytes())["format"] == RUN_FORMAT)
-    except (OSError, ValueError, TypeError, KeyError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        # An agent writes this one before its goodbye.
+        is_early = (summary.get("scope"), summary.get("status")) == ("agent", "unconfirmed")
+        return summary["format"] == RUN_FORMAT and not is_early
+    except (OSError, ValueError, AttributeError, KeyError):
         return False
 
 
 def _clear(folder: Path) -> None:
-    if _is_finished_run(folder):
-        (folder / SUMMARY).unlink()  # Of two runs that force one folder, only one gets past this.
+    # Of two runs that force one finished folder, only one gets past this.
+    (folder / SUMMARY).unlink(missing_ok=not _is_finished_run(folder))
     # The public file goes last, since no other run can claim the folder while it is there.
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name == FEDERATION):
         if entry.is_dir() and not entry.is_symlink():

@@ -3,7 +3,6 @@
 import json
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, TypeAlias
@@ -17,16 +16,16 @@ from ccopf_agents.errors import (
     Shortfall,
 )
 from ccopf_agents.formats.private_files import write_private
-from ccopf_agents.run_folder.layout import RUN_FORMAT, SUMMARY, remove_results
+from ccopf_agents.run_folder.layout import RUN_FORMAT, SUMMARY
 
 if TYPE_CHECKING:
     from ccopf_agents.model.federation import Federation
     from ccopf_agents.model.result import RegionResult
 
-VERSION = 2
-"""Only a run with `alone` needs 2: a reader of 1 would take it for the joint optimum."""
+VERSION = 3
+"""Only an unconfirmed run needs 3, and one with `alone` 2, lest it pass for the joint optimum."""
 
-Status = Literal["optimal", "infeasible", "failed"]
+Status = Literal["optimal", "unconfirmed", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)
@@ -162,27 +161,68 @@ class Summary:
         return self.error.exit_code if self.error else 0
 
     @property
+    def has_result(self) -> bool:
+        return self.status in ("optimal", "unconfirmed")
+
+    @property
+    def reservation(self) -> str:
+        """What whoever uses an unconfirmed result must be told. Empty for any other run."""
+        if self.status != "unconfirmed":
+            return ""
+        if self.scope == "federation":
+            return "The run is unconfirmed: it did not end in order, but every ISO has its result."
+        return (
+            "The result is unconfirmed: it is complete and has been kept, but another ISO may lack "
+            "its own. Ask the others before you act on it."
+        )
+
+    @property
     def remarks(self) -> tuple[str, ...]:
         return tuple(f"{agent.name}: {text}" for agent in self.agents for text in agent.remarks)
 
     def total(self, name: str) -> float | None:
         """The sum of a field of `agents`. The first release knew no devices, and wrote none."""
-        return (
-            sum(getattr(a, name) or 0.0 for a in self.agents) if self.status == "optimal" else None
-        )
+        return sum(getattr(a, name) or 0.0 for a in self.agents) if self.has_result else None
 
     def with_verdict(self, verdict: Verdict) -> Self:
         """The summary of a run that ends now."""
         ended = replace(self, seconds=time.time() - self.started)
         if isinstance(verdict, Failure):
             agents = tuple(agent.without_result() for agent in self.agents)
-            return replace(ended, status="failed", error=verdict, objective=None, agents=agents)
+            no_verdict = replace(ended, objective=None, shortfalls=(), agents=agents)
+            return replace(no_verdict, status="failed", error=verdict)
         if isinstance(verdict, InfeasibleError):
             return replace(ended, status="infeasible", shortfalls=verdict.shortfalls)
         counts = {name: int(count) for name, count in verdict.statistics.items()}
         return replace(
             ended, status="optimal", objective=float(verdict.objective), statistics=counts
         )
+
+    def cut_short(self, failure: Failure) -> Self:
+        """After a fault. A result that this summary states is kept, as unconfirmed."""
+        ended = self.with_verdict(failure)
+        if self.has_result:
+            return replace(self, status="unconfirmed", error=failure, seconds=ended.seconds)
+        return ended
+
+    def joined(self, parts: Sequence["Summary"]) -> Self:
+        """Of the whole run, from every ISO's own summary. It has a result only if all have."""
+        agents, first = tuple(part.agents[0] for part in parts), parts[0]
+        whole = replace(
+            self,
+            run_id=next((part.run_id for part in parts if part.run_id), None),
+            seconds=time.time() - self.started,
+            roles=max(part.roles for part in parts),
+            steps=total_steps(agents),
+            agents=agents,
+        )
+        if all(part.has_result for part in parts):
+            return replace(
+                whole, status="optimal", objective=first.objective, statistics=first.statistics
+            )
+        if all(part.status == "infeasible" for part in parts):
+            return whole.with_verdict(InfeasibleError(_named_shortfalls(parts)))
+        return whole
 
     def seen_by(self, agent: AgentSummary) -> Self:
         """For one ISO's own folder, without the others' entries and shortfalls."""
@@ -193,13 +233,18 @@ class Summary:
         if self.status == "infeasible":
             raise InfeasibleError(self.shortfalls)
         if self.error:
-            raise self.error.as_error()
+            message = f"{self.error.message}\n{self.reservation}".rstrip()
+            raise replace(self.error, message=message).as_error()
 
     def as_json(self) -> str:
-        header = {"format": RUN_FORMAT, "format_version": VERSION if self.alone else 1}
+        version = 3 if self.status == "unconfirmed" else 2 if self.alone else 1
+        header = {"format": RUN_FORMAT, "format_version": version}
         totals = {name: self.total(name) for name in ("curtailed_mwh", "shed_mwh")}
         content = header | totals | asdict(self)
         return json.dumps(content, indent=2, default=lambda scalar: scalar.item())
+
+    def as_bytes(self) -> bytes:
+        return f"{self.as_json()}\n".encode()
 
 
 def timeline_of(steps_begun: Sequence[tuple[str, float]], end: float) -> tuple[Span, ...]:
@@ -226,15 +271,20 @@ def total_steps(agents: Sequence[AgentSummary]) -> tuple[Step, ...]:
     )
 
 
+def _named_shortfalls(summaries: Sequence[Summary]) -> tuple[Shortfall, ...]:
+    """Each shortfall as its owner tells it, in the order that all agents share."""
+    ranked = [
+        (rank, shortfall)
+        for summary in summaries
+        for rank, shortfall in enumerate(summary.shortfalls)
+        if shortfall.owner == summary.agents[0].name
+        or (shortfall.owner is None and summary is summaries[0])
+    ]
+    return tuple(shortfall for _, shortfall in sorted(ranked, key=lambda entry: entry[0]))
+
+
 def write_summary(folder: Path, summary: Summary) -> None:
-    write_private(folder / SUMMARY, f"{summary.as_json()}\n".encode())
-
-
-def write_failure(folder: Path, summary: Summary) -> None:
-    """Leave no result in `folder`, and say why if the disk, which may be what failed, allows."""
-    remove_results(folder)
-    with suppress(FederationError):
-        write_summary(folder, summary)
+    write_private(folder / SUMMARY, summary.as_bytes())
 
 
 def read_summary(folder: Path) -> Summary:

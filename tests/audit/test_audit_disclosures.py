@@ -113,7 +113,9 @@ def test_the_page_lists_the_channels_own_messages():
     listed = " ".join(row[0].lower() for row in table_under("The channel"))
     frames = [kind.name.lower() for kind in Kind if kind != Kind.DATA]
     assert [
-        name for name in ("greeting", "handshake", "goodbye", *frames) if name not in listed
+        name
+        for name in ("greeting", "handshake", "ready", "goodbye", *frames)
+        if name not in listed
     ] == []
 
 

@@ -5,6 +5,7 @@ import socket
 import stat
 import time
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from ccopf_agents.errors import FederationError, InputError, PeerError
 from ccopf_agents.exchange.channel import Spec
 from ccopf_agents.exchange.graph import Graph
-from ccopf_agents.exchange.message_log import LOG_NAME, read_messages
+from ccopf_agents.exchange.message_log import LOG_NAME, read_messages, read_refusals
 from ccopf_agents.exchange.recording import RECORD_NAME, read_payloads
 from ccopf_agents.exchange.zeromq import roll
 from ccopf_agents.exchange.zeromq.channel import ZmqChannel
@@ -147,6 +148,28 @@ def test_a_different_federation_file_is_named_to_all(transport):
         errors = [agent.exception(PATIENCE_S) for agent in agents]
         assert [error.peer for error in errors] == ["C", "C", "B"]
         assert all("differ in wind, seed" in str(error) for error in errors)
+
+
+@pytest.mark.parametrize(("odd_one", "order"), [("C", "BAC"), ("B", "BAC"), ("A", "ACB")])
+def test_another_topology_is_named_to_all(odd_one, order):
+    """The odd one has no link in common with the others, or one."""
+    with Testbed(line("ABC"), "tcp", timeout_s=6) as bed:
+        other = {"graph": Graph("ABC", pairwise(order)), "fields": {"topology": order}}
+        same = {"fields": {"topology": "ABC"}}
+        agents = [bed.thread(name, idle, **other if name == odd_one else same) for name in "ABC"]
+        for name, agent in zip("ABC", agents, strict=True):
+            assert "differ in topology" in str(agent.exception(PATIENCE_S))
+            assert not any("public key" in r.reason for r in read_refusals(bed.folder / name))
+
+
+@pytest.mark.slow
+def test_a_caller_with_another_topology_is_named_even_by_those_that_start_after_it_left():
+    with Testbed(line("ABC"), "tcp", timeout_s=3) as bed:
+        first = bed.thread("A", idle)
+        caller = bed.thread("C", idle, graph=line("BAC"))
+        assert "files of A and C differ in topology" in str(caller.exception(PATIENCE_S))
+        for agent in (bed.thread("B", idle), first):
+            assert "files of C and A differ in topology" in str(agent.exception(PATIENCE_S))
 
 
 def test_a_different_wire_version_is_named(monkeypatch):

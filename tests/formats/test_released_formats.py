@@ -117,6 +117,16 @@ def test_run_folder_of_version_2():
     np.testing.assert_allclose(shares, 1)
 
 
+@pytest.mark.parametrize("folder", [".", "agents/south"])
+def test_an_unconfirmed_run_folder_of_version_3(folder):
+    path = SAMPLES.with_name("version-3") / "unconfirmed" / folder
+    run = open_run_folder(path)
+    assert (run.summary.status, run.summary.exit_code) == ("unconfirmed", 4)
+    assert run.summary.as_bytes().startswith(b'{\n  "format": "ccopf-run",\n  "format_version": 3')
+    assert run.summary.objective == pytest.approx(5216.0266)
+    assert run.agents["south"].edited_files(run.agents["south"].result()) == []
+
+
 @pytest.mark.parametrize(
     ("name", "read"),
     [

@@ -59,9 +59,9 @@ def test_a_kill_in_each_step_is_named_by_every_other_agent(tmp_path, protocol):
         sound.start_all()
         assert_right_answer(sound)
         steps = [step.name for step in sound.summary("area1").steps]
-        assert {"open", "formulate", "solve", "write", "goodbye"} < set(steps)
+        assert {"open", "formulate", "solve", "write"} < set(steps) and steps[-1] == "goodbye"
         struck = []
-        for step in steps[1:]:  # The time-outs of all these runs overlap.
+        for step in steps[1:-1]:  # The time-outs of all these runs overlap.
             federation = Deployment(tmp_path / step, protocol=protocol, timeout_s=TIMEOUT_S)
             stack.enter_context(federation).start_all(area1=(step, faults.kill))
             struck.append((federation, federation.agents["area1"].struck_at()))

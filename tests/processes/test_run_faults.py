@@ -20,8 +20,9 @@ from ccopf_agents.processes.events import Started
 from ccopf_agents.processes.launcher import run_federation
 from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
+from ccopf_agents.verify.check import verify_run
 from tests.support.commands import CCOPF, environment, wait_until
-from tests.support.deployment import PROTOCOLS, SMALL_STUDY, Command
+from tests.support.deployment import PROTOCOLS, SMALL_STUDY, Command, interrupt, kill
 
 # Noise that fades this slowly keeps a private sum going for minutes.
 ENDLESS = SMALL_STUDY | {"noise": {"gamma": 0.99999}}
@@ -172,17 +173,57 @@ def test_a_kill_at_the_start_is_named(tmp_path, protocol):
     assert (run.summary.exit_code, run.summary.error.iso) == (4, "area1")
 
 
-def test_one_agent_that_cannot_publish_takes_back_all_results(tmp_path):
+def run_with_obstacle(folder, obstacle):
+    """A folder stands where a file is to be written."""
+
     def block(event):
         if isinstance(event, Started) and event.iso == "area1":
-            (tmp_path / "agents/area2/dispatch.csv").mkdir()
+            (folder / obstacle).mkdir()
 
-    run = run_federation(load_study(SMALL_STUDY), tmp_path, listener=block, start_method="spawn")
-    assert "area2 failed in step goodbye: Cannot write" in run.summary.error.message
-    assert not [path for path in tmp_path.rglob("*.csv*") if path.is_file()]
-    for agent in run.agents.values():
-        own = open_run_folder(agent.path).summary
-        assert (own.status, own.objective) == ("failed", None)
+    return run_federation(load_study(SMALL_STUDY), folder, listener=block, start_method="spawn")
+
+
+def test_one_agent_that_cannot_write_its_summary_fails_the_run_for_all(tmp_path):
+    run = run_with_obstacle(tmp_path, "agents/area3/.summary.json.partial")
+    assert "area3 failed in step write: Cannot write" in run.summary.error.message
+    assert (run.summary.status, run.summary.objective) == ("failed", None)
+    assert not list(tmp_path.rglob("*.csv*"))
+    assert {open_run_folder(a.path).summary.status for a in run.agents.values()} == {"failed"}
+
+
+@pytest.mark.slow
+def test_a_launcher_that_cannot_write_its_summary_keeps_the_results(tmp_path):
+    run = run_with_obstacle(tmp_path, ".summary.json.partial")
+    assert "Cannot write" in run.summary.error.message
+    for seen in (run, open_run_folder(tmp_path)):
+        assert (seen.summary.status, seen.summary.exit_code) == ("unconfirmed", 4)
+        assert verify_run(seen, samples=1000).passed
+
+
+@pytest.mark.parametrize(
+    ("step", "strike"),
+    [
+        ("goodbye", kill),
+        pytest.param("write", kill, marks=pytest.mark.slow),
+        pytest.param("optimal", kill, marks=pytest.mark.slow),
+        pytest.param("goodbye", interrupt, marks=pytest.mark.slow),
+    ],
+)
+def test_a_launcher_stopped_at_the_end_leaves_no_summary_without_its_files(tmp_path, step, strike):
+    (tmp_path / "study.yaml").write_text(json.dumps(SMALL_STUDY))
+    command = Command("run", "study.yaml", "--out", "run", cwd=tmp_path, fault=(step, strike))
+    try:  # The output ends when the supervisor, which shares it, has cleaned up.
+        command.finish(expect=-signal.SIGKILL if strike is kill else 4)
+        wait_until(command.is_output_closed)
+    finally:
+        command.close()
+    run = open_run_folder(tmp_path / "run")
+    parts = [open_run_folder(agent.path) for agent in run.agents.values()]
+    for part in parts:
+        assert part.accounts if part.summary.has_result else not list(part.path.glob("*.csv*"))
+    is_complete = all(part.summary.has_result for part in parts)
+    assert is_complete or step == "write"
+    assert run.summary.status == ("unconfirmed" if is_complete else "failed")
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,10 @@ def freeze():
     os.kill(os.getpid(), signal.SIGSTOP)
 
 
+def interrupt():
+    signal.raise_signal(signal.SIGINT)
+
+
 def fill_disk():
     """No file can grow past 100 bytes."""
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
@@ -80,6 +84,9 @@ class _Tripwire:
 
     def flush(self):
         self._stream.flush()
+
+    def isatty(self):
+        return False
 
 
 def _run_command(arguments, cwd, output, fault):
@@ -113,6 +120,9 @@ class Command:
         while self._reader.poll() and (more := os.read(self._reader.fileno(), 1 << 16)):
             self._output += more
         return self._output.decode()
+
+    def is_output_closed(self):
+        return self._reader.poll() and not os.read(self._reader.fileno(), 1 << 16)
 
     def wait_for(self, text):
         wait_until(lambda: text in self.output or not self._process.is_alive())

@@ -11,18 +11,19 @@ import numpy as np
 
 from ccopf_agents.errors import CcopfError, FederationError, PeerError
 from ccopf_agents.exchange import wire
+from ccopf_agents.exchange.barrier import DOWN, UP, wait_for_all
 from ccopf_agents.exchange.channel import Arrays, Channel, Spec, check_arrays
 from ccopf_agents.exchange.message_log import MessageLog
 from ccopf_agents.exchange.recording import Recorder
 from ccopf_agents.exchange.traffic import StepStats, Traffic
 from ccopf_agents.exchange.zeromq.addresses import check_settings
 from ccopf_agents.exchange.zeromq.mesh import Mesh, malformed
+from ccopf_agents.exchange.zeromq.roll import TOPOLOGY
 from ccopf_agents.exchange.zeromq.settings import Hooks, Settings
 from ccopf_agents.exchange.zeromq.watch import Watch
 
 HANDSHAKE = "handshake"
 GOODBYE = "goodbye"
-_UP, _DOWN = 0, 1
 _NONCE_BYTES = 16
 
 
@@ -108,18 +109,9 @@ class ZmqChannel(Channel):
             self._recorder.write("kept", (), self._traffic.step, packet, digest)
 
     def finish(self) -> None:
-        """Return once every ISO has called this, and close. Only then may results be written."""
+        """Say "done", return once every ISO has said so, and close."""
         self.begin_step(GOODBYE)
-        for child in self._children:
-            self.receive(child, GOODBYE, _UP, {})
-        if self._watch:
-            with self._watch as mesh:
-                # From here on they may hear that the run is over before this agent does.
-                mesh.release(self._neighbours - {self._parent, *self._children})
-        if self._parent is not None:
-            self.send([self._parent], GOODBYE, _UP, {})
-            self.receive(self._parent, GOODBYE, _DOWN, {})
-        self.send(self._children, GOODBYE, _DOWN, {})
+        wait_for_all(self, self._settings.graph.central_tree, GOODBYE, self._release_others)
         if self._watch:
             with self._watch as mesh:
                 mesh.commit(self._parent, self._children)
@@ -128,6 +120,12 @@ class ZmqChannel(Channel):
     def abort(self, public_reason: str) -> None:
         """End the run for every ISO, and close. They are told `public_reason` and no more."""
         self._close(FederationError(public_reason, public_reason=public_reason))
+
+    def _release_others(self) -> None:
+        """Neighbours off the tree may hear that the run is over before this agent does."""
+        if self._watch:
+            with self._watch as mesh:
+                mesh.release(self._neighbours - {self._parent, *self._children})
 
     def _open(self) -> None:
         settings = self._settings
@@ -164,15 +162,15 @@ class ZmqChannel(Channel):
         expected = {"nonces": Spec(nonces.shape, "uint8")}
         self._await_start(self._children, started)
         for child in self._children:
-            nonces |= self.receive(child, HANDSHAKE, _UP, expected)["nonces"]
+            nonces |= self.receive(child, HANDSHAKE, UP, expected)["nonces"]
         nonces[own_row] = nonce
         if self._parent is not None:
-            self.send([self._parent], HANDSHAKE, _UP, {"nonces": nonces})
+            self.send([self._parent], HANDSHAKE, UP, {"nonces": nonces})
             self._await_start([self._parent], started)
-            nonces = self.receive(self._parent, HANDSHAKE, _DOWN, expected)["nonces"]
+            nonces = self.receive(self._parent, HANDSHAKE, DOWN, expected)["nonces"]
             if not np.array_equal(nonces[own_row], nonce):
                 raise malformed(self._parent, "it leaves out this agent's part of the run id")
-        self.send(self._children, HANDSHAKE, _DOWN, {"nonces": nonces})
+        self.send(self._children, HANDSHAKE, DOWN, {"nonces": nonces})
         self.run_id = sha256(nonces.tobytes()).digest()[: wire.RUN_ID_BYTES]
 
     def _await_start(self, senders: Sequence[str], started: float) -> None:
@@ -188,6 +186,10 @@ class ZmqChannel(Channel):
 
     def _report_missing(self, mesh: Mesh, waited_s: float) -> None:
         missing, limit_s = mesh.roll.missing(), self._settings.startup_s
+        # A caller with another topology has a time-out's time to come back with the right one.
+        for caller in mesh.roll.outsiders(0 if waited_s >= limit_s else mesh.timing.lost_s):
+            if caller in missing:
+                raise mesh.roll.mismatch(caller, [TOPOLOGY])
         if waited_s >= limit_s:
             reason = f"{', '.join(missing) or 'some members'} did not join within {limit_s:g} s"
             text = f"{reason}. Check that each was started, and the addresses and keys."

@@ -14,27 +14,27 @@ import zmq
 from ccopf_agents.exchange.zeromq.settings import Settings
 
 _REQUESTS = "inproc://zeromq.zap.01"
-_EVENTS = "inproc://failed-handshakes"
+NOT_A_MEMBER, NOT_A_NEIGHBOUR = 400, 500
+"""The two codes of refusal that ZeroMQ passes on to a caller."""
 
 
 class Gate:
     """Start it before `inbox` binds. It ends with the socket's context."""
 
     def __init__(
-        self, settings: Settings, inbox: zmq.Socket[bytes], refuse: Callable[[str], None]
+        self,
+        settings: Settings,
+        inbox: zmq.Socket[bytes],
+        refuse: Callable[[str], None],
+        on_outsider: Callable[[str], None],
     ) -> None:
         self._settings = settings
-        self._refuse = refuse
+        self._refuse, self._on_outsider = refuse, on_outsider
         self._owners = {key: name for name, key in settings.public_keys.items()}
         self._requests = inbox.context.socket(zmq.REP)
         self._requests.bind(_REQUESTS)
-        inbox.monitor(
-            _EVENTS, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-        )
-        self._events = inbox.context.socket(zmq.PAIR)
-        # With a limit, unread events would block the thread that answers heartbeats.
-        self._events.rcvhwm = 0
-        self._events.connect(_EVENTS)
+        failures = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+        self._events = monitor(inbox, failures)
         threading.Thread(target=self._serve, name="ccopf-gate", daemon=True).start()
 
     def _serve(self) -> None:
@@ -55,14 +55,20 @@ class Gate:
         if owner in self._settings.neighbours:
             # The user id comes back on every frame, to be checked against the name it claims.
             verdict = [b"200", b"OK", key.hex().encode()]
+        elif owner:
+            self._refuse(
+                f"Refused a connection from {address.decode()}: its key is {owner}'s, which is not "
+                "a neighbour. The two federation files differ in topology."
+            )
+            self._on_outsider(owner)
+            verdict = [b"%d" % NOT_A_NEIGHBOUR, b"Not a neighbour", b""]
         else:
-            whose = f"is {owner}'s, which is not a neighbour" if owner else "is no member's"
-            self._refuse(f"Refused a connection from {address.decode()}: its key {whose}.")
-            verdict = [b"400", b"Not a neighbour", b""]
+            self._refuse(f"Refused a connection from {address.decode()}: its key is no member's.")
+            verdict = [b"%d" % NOT_A_MEMBER, b"Not a member", b""]
         self._requests.send_multipart([version, request_id, *verdict, b""])
 
     def _report_failed_handshake(self) -> None:
-        event, code = struct.unpack("=HI", self._events.recv_multipart()[0])
+        event, code = next_event(self._events)
         if event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
             # A client without encryption may hang up before it has said so.
             fault = "it broke off or stalled before CURVE was set up"
@@ -71,3 +77,19 @@ class Gate:
         else:
             fault = "it does not speak CURVE"
         self._refuse(f"Refused a connection: {fault}.")
+
+
+def monitor(watched: zmq.Socket[bytes], kinds: int) -> zmq.Socket[bytes]:
+    """A socket on which those kinds of event arrive."""
+    address = f"inproc://events-{id(watched)}"
+    watched.monitor(address, kinds)
+    events: zmq.Socket[bytes] = watched.context.socket(zmq.PAIR)
+    # With a limit, unread events would block the thread that answers heartbeats.
+    events.rcvhwm = 0
+    events.connect(address)
+    return events
+
+
+def next_event(events: zmq.Socket[bytes]) -> tuple[int, int]:
+    """Its kind and its code."""
+    return struct.unpack("=HI", events.recv_multipart()[0])

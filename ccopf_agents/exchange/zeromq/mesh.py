@@ -19,9 +19,10 @@ from ccopf_agents.exchange.zeromq.frames import (
     parse_header,
     parse_notice,
 )
+from ccopf_agents.exchange.zeromq.gate import NOT_A_NEIGHBOUR
 from ccopf_agents.exchange.zeromq.link import MAX_BACKLOG_BYTES, Link, split
 from ccopf_agents.exchange.zeromq.liveness import Liveness, Timing
-from ccopf_agents.exchange.zeromq.roll import Roll
+from ccopf_agents.exchange.zeromq.roll import TOPOLOGY, Roll
 from ccopf_agents.exchange.zeromq.settings import Hooks, Settings
 from ccopf_agents.exchange.zeromq.sockets import Arrival, Sockets
 
@@ -41,12 +42,15 @@ class Mesh:
         self._gone: set[str] = set()
         self._notice: Notice | None = None
         self._leave_at = 0.0
+        self._expects_latecomers = False
         self._committed = False
         # The gate's thread adds to this too, so it is written out on ticks.
         self._refusals: deque[str] = deque(maxlen=MAX_REFUSALS)
         self._refusal_log = RefusalLog(settings.folder, hooks.on_refusal)
         self.roll = Roll(settings, self._refusals.append)
-        self.sockets = Sockets(settings, self.timing, self._refusals.append)
+        self.sockets = Sockets(
+            settings, self.timing, self._refusals.append, self.roll.note_outsider
+        )
 
     def join(self) -> None:
         for peer in self.links:
@@ -99,17 +103,18 @@ class Mesh:
         else:
             own = Notice(name, name, reason or "it failed")
         self.failure, self._notice = error, notice or own
-        # A mismatch is found within moments of the start, when a neighbour may be just behind.
-        latecomers = isinstance(error, PeerError) and len(self.roll.routes) < len(self.links)
-        self._leave_at = time.monotonic() + self.timing.tick_s * (3 if latecomers else 0.5)
+        # A mismatch is found within moments of the start, when a member may be just behind. If it
+        # has another topology, it may call although it is no neighbour here.
+        self._expects_latecomers = isinstance(error, PeerError) and bool(self.roll.missing())
+        ticks = 3 if self._expects_latecomers else 0.5
+        self._leave_at = time.monotonic() + ticks * self.timing.tick_s
         for peer in self.links:
             self._tell_failure(peer)
 
     def failure_is_spread(self) -> bool:
         """Whether each neighbour has repeated the news, or has had the time to."""
-        return self.failure is not None and (
-            self._gone >= self.links.keys() or time.monotonic() >= self._leave_at
-        )
+        all_know = self._gone >= self.links.keys() and not self._expects_latecomers
+        return self.failure is not None and (all_know or time.monotonic() >= self._leave_at)
 
     def release(self, peers: Iterable[str]) -> None:
         """Let `peers` leave without their being taken for lost."""
@@ -205,6 +210,15 @@ class Mesh:
         hello = self.roll.hello(peer, self.sockets.routes[peer])
         if self.sockets.dial(peer) and not self.sockets.send(peer, hello.pack()):
             self.sockets.hang_up(peer)
+            self._explain_refusal(peer)
+
+    def _explain_refusal(self, peer: str) -> None:
+        code = self.sockets.refusal_code(peer)
+        if code is None:
+            self.sockets.dial(peer)
+        elif code == NOT_A_NEIGHBOUR:
+            self.fail(self.roll.mismatch(peer, [TOPOLOGY]))
+        else:
             self._refusals.append(
                 f"The program at {peer}'s address refused this agent. Check that it is {peer}, "
                 f"and that its federation file has {self._settings.name}'s public key."

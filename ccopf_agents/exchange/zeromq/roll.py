@@ -1,6 +1,7 @@
 """Who is behind each connection, and who has started."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 
 from ccopf_agents.errors import PeerError
 from ccopf_agents.exchange.wire import Buffer, MalformedError
@@ -14,6 +15,8 @@ from ccopf_agents.exchange.zeromq.frames import (
 )
 from ccopf_agents.exchange.zeromq.settings import Settings
 from ccopf_agents.exchange.zeromq.sockets import Arrival
+
+TOPOLOGY = "topology"
 
 
 class Roll:
@@ -30,6 +33,7 @@ class Roll:
         }
         self._senders: dict[tuple[bytes, str | None], str] = {}
         self._started = {settings.name}
+        self._outsiders: dict[str, float] = {}
 
     def hello(self, peer: str, route: bytes) -> Hello:
         settings = self._settings
@@ -62,18 +66,25 @@ class Roll:
     def compare(self, hello: Hello) -> None:
         """Raise unless the neighbour is set up for the same run."""
         name, own, peer = self._settings.name, self._settings.fields, hello.sender
-        differing = [
-            key for key in {**own, **hello.fields} if own.get(key) != hello.fields.get(key)
-        ]
         if hello.wire_version != WIRE_VERSION:
             reason = f"{peer} speaks wire version {hello.wire_version} and {name} {WIRE_VERSION}"
-            fix = "Install the same release of ccopf-agents at both."
-        elif differing:
-            reason = f"The federation files of {peer} and {name} differ in {', '.join(differing)}"
-            fix = "Give every ISO the same file."
-        else:
-            return
-        raise PeerError(peer, f"{printable(reason)}. {fix}", public_reason=reason)
+            raise _misfit(peer, reason, "Install the same release of ccopf-agents at both.")
+        if differing := [k for k in {**own, **hello.fields} if own.get(k) != hello.fields.get(k)]:
+            raise self.mismatch(peer, differing)
+
+    def mismatch(self, peer: str, keys: Sequence[str]) -> PeerError:
+        files = f"The federation files of {peer} and {self._settings.name}"
+        return _misfit(
+            peer, f"{files} differ in {', '.join(keys)}", "Give every ISO the same file."
+        )
+
+    def note_outsider(self, member: str) -> None:
+        """A member that is no neighbour here has called. Safe on the gate's thread."""
+        self._outsiders.setdefault(member, time.monotonic())
+
+    def outsiders(self, for_s: float) -> list[str]:
+        """The members that first made such a call at least `for_s` ago."""
+        return [m for m, at in self._outsiders.copy().items() if time.monotonic() - at >= for_s]
 
     def marks(self) -> bytes:
         """For each member, whether it is known to have started."""
@@ -106,3 +117,7 @@ class Roll:
     def _describe(self, arrival: Arrival) -> str:
         owners = [peer for peer, key in self._keys.items() if key and key == arrival.key]
         return f"a connection with {owners[0]}'s key" if owners else "a connection"
+
+
+def _misfit(peer: str, reason: str, fix: str) -> PeerError:
+    return PeerError(peer, f"{printable(reason)}. {fix}", public_reason=reason)

@@ -16,7 +16,7 @@ import zmq
 from ccopf_agents.errors import FederationError
 from ccopf_agents.exchange.zeromq.addresses import bind, is_ipv6, resolved
 from ccopf_agents.exchange.zeromq.frames import CHUNK_BYTES, ROUTE_BYTES
-from ccopf_agents.exchange.zeromq.gate import Gate
+from ccopf_agents.exchange.zeromq.gate import Gate, monitor, next_event
 from ccopf_agents.exchange.zeromq.liveness import Timing
 from ccopf_agents.exchange.zeromq.settings import Settings
 
@@ -40,13 +40,20 @@ class Arrival:
 class Sockets:
     """Not thread-safe, but for `wake`."""
 
-    def __init__(self, settings: Settings, timing: Timing, refuse: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        timing: Timing,
+        refuse: Callable[[str], None],
+        on_outsider: Callable[[str], None],
+    ) -> None:
         self._settings = settings
         self._encrypted = settings.encrypted
         self._timing = timing
         self._dialled: set[str] = set()
         self._found: set[str] = set()
         self._opened: list[zmq.Socket[bytes]] = []
+        self._refusals: dict[str, zmq.Socket[bytes]] = {}
         self._context = zmq.Context()
         self._alarm, self._bell = socket.socketpair()
         # Whoever presents a route takes over its connection, so it must not be guessable. A leading
@@ -56,7 +63,7 @@ class Sockets:
         }
         try:
             self._outboxes = {peer: self._open_outbox(peer) for peer in settings.neighbours}
-            self._inbox = self._open_inbox(refuse)
+            self._inbox = self._open_inbox(refuse, on_outsider)
         except BaseException as error:
             self.close()
             if isinstance(error, zmq.ZMQError):
@@ -84,6 +91,20 @@ class Sockets:
         self._dialled.discard(peer)
         with suppress(zmq.ZMQError):
             self._outboxes[peer].disconnect(self._settings.addresses[peer])
+
+    def refusal_code(self, peer: str) -> int | None:
+        """The gate's code with which `peer` last turned this agent away, or 0 if it gave none.
+
+        None at the first call: listening for codes takes open files, so it begins only then.
+        """
+        if peer not in self._refusals:
+            self._refusals[peer] = monitor(self._outboxes[peer], zmq.EVENT_HANDSHAKE_FAILED_AUTH)
+            self._opened.append(self._refusals[peer])
+            return None
+        code = 0
+        while self._refusals[peer].poll(0):
+            _, code = next_event(self._refusals[peer])
+        return code
 
     def send(self, peer: str, first: bytes, chunk: bytes | zmq.Frame = b"") -> bool:
         """Queue a frame. False if libzmq has given up on `peer`, as it does when refused."""
@@ -154,7 +175,9 @@ class Sockets:
     def _patience_ms(self) -> int:
         return _ms(self._timing.tick_s / 4)
 
-    def _open_inbox(self, refuse: Callable[[str], None]) -> zmq.Socket[bytes]:
+    def _open_inbox(
+        self, refuse: Callable[[str], None], on_outsider: Callable[[str], None]
+    ) -> zmq.Socket[bytes]:
         inbox = self._open(zmq.ROUTER)
         inbox.router_mandatory = True
         inbox.router_handover = True
@@ -164,7 +187,7 @@ class Sockets:
             inbox.curve_secretkey = self._settings.secret_key or b""
             # Without a domain, libzmq lets every key in should the gate be gone.
             inbox.zap_domain = b"ccopf"
-            Gate(self._settings, inbox, refuse)
+            Gate(self._settings, inbox, refuse, on_outsider)
         bind(inbox, self._settings.bind)
         return inbox
 
