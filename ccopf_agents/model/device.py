@@ -7,11 +7,23 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Bools, Floats, Ints
 from ccopf_agents.model.table import Table
 
 Results = Mapping[str, Floats]
 """A device's `result_columns`, each as element × period."""
+NOTICEABLE_MW = 1e-3
+"""Less than this is not worth a remark."""
+
+
+def in_periods(happens: Bools) -> str:
+    """For a remark."""
+    first = f"in period {happens.argmax() + 1}"
+    return (
+        first
+        if happens.sum() == 1
+        else f"in {happens.sum()} of {len(happens)} periods, first {first}"
+    )
 
 
 class Wording(NamedTuple):

@@ -84,7 +84,9 @@ class Balances:
                 "a limit of other ISOs", period, None, owner="other ISOs", remedy=RELIEF
             )
         name = f"the match between the two ends of {twin.name}"
-        return Shortfall(name, period, abs(mw), owner=self.formulation.region.name, remedy=RELIEF)
+        # Both ends can name it, and the run's summary should list it once.
+        owner = self.formulation.region.name if twin.sign > 0 else "another ISO"
+        return Shortfall(name, period, abs(mw), owner=owner, remedy=RELIEF)
 
 
 def supply_shortfall(key: RowKey, missing_mw: float) -> Shortfall:

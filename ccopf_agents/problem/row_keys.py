@@ -61,5 +61,18 @@ def in_order(blocks: Sequence[tuple[RowKeys, Ints | int]]) -> RowKeys:
 
 def worst_first(keys: RowKeys, overruns: Floats) -> list[tuple[RowKey, float]]:
     """The broken rows with their overruns: balances before limits, and each kind by size."""
+    overruns = _with_twins_as_supply(keys, overruns)
     order = np.lexsort([-np.abs(overruns), keys["owner"] != EVERYONE])
     return [(RowKey(*keys[row].item()), float(overruns[row])) for row in order if overruns[row]]
+
+
+def _with_twins_as_supply(keys: RowKeys, overruns: Floats) -> Floats:
+    """Twins that differ lose or make power. Where supply is off the same way, that is the cause."""
+    overruns, is_supply = overruns.copy(), keys["block"] == SUPPLY
+    for row in np.flatnonzero((keys["block"] == TWINS) & (overruns != 0)):
+        supply = np.argmax(is_supply & (keys["period"] == keys["period"][row]))
+        # A twins' overrun is power that vanishes, and that of supply is power that is missing.
+        if overruns[supply] * overruns[row] < 0:
+            overruns[supply] -= overruns[row]
+            overruns[row] = 0.0
+    return overruns

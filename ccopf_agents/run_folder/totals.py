@@ -5,6 +5,7 @@ from typing import Any
 
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.accounts.limits import binding, limits_of
+from ccopf_agents.accounts.waste import waste_remarks
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.run_folder.result_files import schedule_digests
 from ccopf_agents.run_folder.summary import AgentSummary, BindingLimit
@@ -31,7 +32,7 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
             BindingLimit(limit.name, limit.place, len(limit.binding_periods), limit.saving)
             for limit in binding(limits_of(account, account.federation.members, only_binding=True))
         ),
-        remarks=tuple(remarks),
+        remarks=(*remarks, *waste_remarks(account)),
         dispatch_digest=digests.pop("dispatch"),
         table_digests=digests,
         convergence=result.convergence,

@@ -106,7 +106,10 @@ def _supply_range_mw(
         case Storage():
             return -device.power_mw.sum(), device.power_mw.sum()
         case DcLines():
-            lost_mw = device.loss_mw + device.loss_fraction * [device.min_mw, device.max_mw]
+            least_mw = np.abs(np.clip(0, device.min_mw, device.max_mw))
+            # The most is sent when a line runs both ways at once.
+            most_mw = np.maximum(device.max_mw, 0) - np.minimum(device.min_mw, 0)
+            lost_mw = device.loss_mw + device.loss_fraction * [least_mw, most_mw]
             return -lost_mw.max(axis=0).sum(), -lost_mw.min(axis=0).sum()
         case Curtailment():
             return -(wind.capacity_mw * np.isin(wind.names, device.farm)) @ wind.forecast, 0.0

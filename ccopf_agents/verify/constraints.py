@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.verify.energy import energy_constraints
 from ccopf_agents.verify.group import Constraints, Name
 from ccopf_agents.verify.limits import LimitCheck, limit_checks
 from ccopf_agents.verify.operation import Operation
@@ -23,6 +24,7 @@ def all_constraints(operation: Operation, *, alone: bool = False) -> list[Constr
         *_devices_between_regions(operation),
         *([_exports(operation)] if alone else []),
         *(_under_ac if operation.is_ac else _under_linear)(operation, _supply(operation), limits),
+        *energy_constraints(operation),
     ]
 
 
@@ -39,11 +41,11 @@ def _devices_between_regions(operation: Operation) -> Iterator[Constraints]:
     for (region, key), behaviour in operation.devices.items():
         terminals = region.devices[key].terminals
         for row in np.flatnonzero(~np.isin(terminals, region.buses.number).all(axis=0)).tolist():
-            name, mw = behaviour.names[row], behaviour.injections[0].mw[[row]]
+            name, mw = behaviour.names[row], np.array([end.mw[row] for end in behaviour.injections])
             iso, first_mw = told.setdefault((name, *terminals[:, row]), (region.name, mw))
             if iso != region.name:
                 what = f"match between the two ends of {name}"
-                yield Constraints("device", [(what, iso)], mw, first_mw, first_mw)
+                yield Constraints("device", [(what, iso)] * len(mw), mw, first_mw, first_mw)
 
 
 def _exports(operation: Operation) -> Constraints:

@@ -80,14 +80,27 @@ def _storage(storage: Storage, table: Results, _: Region, federation: Federation
 
 
 def _dc_lines(lines: DcLines, table: Results, *_: object) -> Behaviour:
-    flow_mw = table["flow_mw"]
-    delivered_mw = flow_mw - lines.loss_fraction[:, None] * flow_mw - lines.loss_mw[:, None]
+    """A line may send both ways at once, which shows as a loss beyond that of its net flow."""
+    flow_mw, fixed_loss_mw = table["flow_mw"], lines.loss_mw[:, None]
+    fraction, min_mw, max_mw = (
+        c[:, None] for c in (lines.loss_fraction, lines.min_mw, lines.max_mw)
+    )
+    is_backward = flow_mw < -DcLines.idle_mw
+    sent_mw = np.where(is_backward, -flow_mw, flow_mw)
+    arrived_mw = np.where(is_backward, -1, 1) * (table["delivered_mw"] + fixed_loss_mw)
+    burnt_mw = (1 - fraction) * sent_mw - arrived_mw
+    both_ways_mw = np.minimum(max_mw - flow_mw.clip(min=0), flow_mw.clip(max=0) - min_mw).clip(
+        min=0
+    )
+    # Each loss is missed at the end that receives, and half of what is burnt at either end.
+    from_mw = -flow_mw - is_backward * fraction * sent_mw - burnt_mw / 2
+    to_mw = flow_mw - ~is_backward * fraction * sent_mw - burnt_mw / 2 - fixed_loss_mw
     return Behaviour(
         [f"DC line {name!r}" for name in lines.name.tolist()],
-        [Injection(lines.from_bus, -flow_mw), Injection(lines.to_bus, delivered_mw)],
+        [Injection(lines.from_bus, from_mw), Injection(lines.to_bus, to_mw)],
         [
-            Rule("flow limit", flow_mw, lines.min_mw[:, None], lines.max_mw[:, None]),
-            Rule("power balance", table["delivered_mw"], delivered_mw, delivered_mw),
+            Rule("flow limit", flow_mw, min_mw, max_mw),
+            Rule("power balance", burnt_mw, 0.0, 2 * fraction * both_ways_mw),
         ],
     )
 

@@ -27,7 +27,8 @@ BATTERY = {
     "initial_mwh": 60,
     "cost": 0.5,
 }
-LINK = {"name": "link", "from_bus": 6, "to_bus": 5, "min_mw": -10, "max_mw": 25}
+LINK = {"name": "link", "from_bus": 5, "to_bus": 6, "min_mw": -25, "max_mw": 10}
+LINK |= {"loss_fraction": 0.02}
 
 
 @pytest.fixture(scope="module")
@@ -86,10 +87,10 @@ def network():
         state_of_charge_set=at_the_end,
         marginal_cost=BATTERY["cost"],
     )
-    ends = {"bus0": str(LINK["from_bus"]), "bus1": str(LINK["to_bus"])}
-    network.add(
-        "Link", "link", **ends, p_nom=LINK["max_mw"], p_min_pu=LINK["min_mw"] / LINK["max_mw"]
-    )
+    # A lossy link of PyPSA's would gain power backwards, so each way is a link of its own.
+    start, end, arrives = str(LINK["from_bus"]), str(LINK["to_bus"]), 1 - LINK["loss_fraction"]
+    network.add("Link", "link", bus0=start, bus1=end, p_nom=LINK["max_mw"], efficiency=arrives)
+    network.add("Link", "back", bus0=end, bus1=start, p_nom=-LINK["min_mw"], efficiency=arrives)
     status = network.optimize(log_to_console=False, solver_options={"qp_regularization_value": 0})
     assert status == ("ok", "optimal")
     return network
@@ -113,7 +114,7 @@ def schedule(study, method):
 def test_the_day_takes_each_device_to_its_limit(network):
     assert network.storage_units_t.state_of_charge["battery"].max() == pytest.approx(200)
     assert network.storage_units_t.p["battery"].abs().max() == pytest.approx(40)
-    assert network.links_t.p0["link"].max() == pytest.approx(25)
+    assert network.links_t.p0["back"].max() == pytest.approx(25)
     assert np.isclose(network.generators_t.p[str(SOLAR)], SOLAR_MW)[SOLAR_MW > 0].any()
     assert np.ptp(network.buses_t.marginal_price.to_numpy(), axis=1).max() > 1
 

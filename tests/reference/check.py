@@ -62,13 +62,22 @@ def violations_mw(study, results):
         excess["reported energy"] = np.abs(devices["storage"]["energy_mwh"] - energy_mwh)
         mw = mw + grid.at(stores.bus) @ (discharge - charge)
     if lines := grid.devices.get("dc_lines"):
-        flow = devices["dc_lines"]["flow_mw"]
-        delivered = flow - lines.loss_mw[:, None] - lines.loss_fraction[:, None] * flow
-        excess["DC flow"] = _outside(lines.min_mw[:, None], flow, lines.max_mw[:, None])
-        excess["reported delivery"] = np.abs(devices["dc_lines"]["delivered_mw"] - delivered)
+        flow, fixed = devices["dc_lines"]["flow_mw"], lines.loss_mw[:, None]
+        fraction, least, most = (
+            c[:, None] for c in (lines.loss_fraction, lines.min_mw, lines.max_mw)
+        )
+        lost = np.where(flow < -1e-6, -1, 1) * (flow - fixed - devices["dc_lines"]["delivered_mw"])
+        # Of what is sent out and back, the difference is the flow, and a part of the sum is lost.
+        lost_out, lost_back = (lost + fraction * flow) / 2, (lost - fraction * flow) / 2
+        excess["DC flow"] = _outside(least, flow, most)
+        excess["reported delivery"] = np.maximum(
+            _outside(0, lost_out, fraction * most.clip(min=0)),
+            _outside(0, lost_back, fraction * (-least).clip(min=0)),
+        )
         if isinstance(results, Mapping):
             excess["DC far end"] = _far_end_errors(study, results, lines, devices["dc_lines"])
-        mw = mw - grid.at(lines.from_bus) @ flow + grid.at(lines.to_bus) @ delivered
+        mw = mw - grid.at(lines.from_bus) @ (flow + lost_back)
+        mw = mw + grid.at(lines.to_bus) @ (flow - lost_out - fixed)
 
     surplus_mw = mw.sum(axis=0) - grid.buses.shunt_mw.sum()
     is_shared = grid.federation.balancing == "shared"

@@ -198,12 +198,15 @@ class _Problem:
         return {"charge_mw": charge, "discharge_mw": discharge, "energy_mwh": energy}
 
     def add_dc_lines(self, lines):
-        flow = self.variable(len(lines.row))
-        self.keep(lines.min_mw[:, None], flow, lines.max_mw[:, None])
-        delivered = np.diag(1 - lines.loss_fraction) @ flow - lines.loss_mw[:, None]
-        at = self.grid.at
-        self.mw = self.mw - at(lines.from_bus) @ flow + at(lines.to_bus) @ delivered
-        return {"flow_mw": flow, "delivered_mw": delivered}
+        """Each is two one-way lines, as it would be in PyPSA."""
+        out, back = self.variable(len(lines.row)), self.variable(len(lines.row))
+        least, most = lines.min_mw[:, None], lines.max_mw[:, None]
+        self.keep(least.clip(min=0), out, most.clip(min=0))
+        self.keep((-most).clip(min=0), back, (-least).clip(min=0))
+        at, arrives = self.grid.at, np.diag(1 - lines.loss_fraction)
+        self.mw = self.mw + at(lines.from_bus) @ (arrives @ back - out)
+        self.mw = self.mw + at(lines.to_bus) @ (arrives @ out - back - lines.loss_mw[:, None])
+        return {"flow_mw": out - back, "lost_mw": np.diag(lines.loss_fraction) @ (out + back)}
 
     def add_network(self):
         grid, buses = self.grid, self.grid.buses
@@ -278,6 +281,10 @@ class _Problem:
             key: {name: column.value for name, column in columns.items()}
             for key, columns in self.devices.items()
         }
+        if lines := devices.get("dc_lines"):
+            way = np.where(lines["flow_mw"] < -1e-6, -1, 1)
+            fixed_mw = grid.devices["dc_lines"].loss_mw[:, None]
+            lines["delivered_mw"] = lines["flow_mw"] - way * lines.pop("lost_mw") - fixed_mw
         shares = self.shares.value if grid.shares_are_chosen else self.shares
         is_flow = np.arange(len(grid.limit_low)) < grid.flow_limit_count
         scale = np.where(is_flow, 1.0, BASE_MVA)[:, None]

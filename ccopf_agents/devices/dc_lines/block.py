@@ -1,4 +1,8 @@
-"""DC lines in the problem. Both ends of a line between regions schedule it, as twins."""
+"""DC lines in the problem. Both ends of a line between regions schedule it, as twins.
+
+A lossy line has an element for each way in which it can run, whose output is what is sent that
+way. Any other line has one element, whose output is its flow.
+"""
 
 import numpy as np
 
@@ -15,28 +19,34 @@ from ccopf_agents.solvers.variables import Variables
 
 def block(lines: DcLines, region: Region, federation: Federation) -> Block:
     own, always = region.buses.number, np.ones(federation.periods)
-    bounds_mw = np.outer(lines.min_mw, always), np.outer(lines.max_mw, always)
-    arrives = 1 - lines.loss_fraction
+    has_backward = (lines.loss_fraction != 0) & (lines.min_mw < 0)
+    has_forward = ~has_backward | (lines.max_mw > 0)
+    is_backward, line_of = np.nonzero([has_forward, has_backward])
+    ways = lines.take(line_of)
+    sender, receiver = np.where(is_backward, ways.terminals[::-1], ways.terminals)
+    limits_mw = np.where(is_backward, [-ways.max_mw, -ways.min_mw], [ways.min_mw, ways.max_mw])
+    limits_mw = np.where(has_backward[line_of], np.maximum(limits_mw, 0.0), limits_mw)
+    lower_mw, upper_mw = limits_mw[:, :, None] * always
 
     def results(variables: Variables, x: Floats) -> Results:
-        flow_mw = variables.outputs(x).clip(*bounds_mw)
-        delivered_mw = arrives[:, None] * flow_mw - lines.loss_mw[:, None]
-        return {"flow_mw": flow_mw, "delivered_mw": delivered_mw}
+        sent_mw = np.zeros((2, len(lines), federation.periods))
+        sent_mw[is_backward, line_of] = variables.outputs(x).clip(lower_mw, upper_mw)
+        return lines.results_of(*sent_mw)
 
-    sends, receives = np.isin(lines.terminals, own)
+    sends, receives = np.isin([sender, receiver], own)
     return Block(
-        RampedUnits(linear_offers(*bounds_mw, np.zeros(len(lines)))),
-        at_buses(own, lines.to_bus, arrives) - at_buses(own, lines.from_bus),
+        RampedUnits(linear_offers(lower_mw, upper_mw, np.zeros(len(ways)))),
+        at_buses(own, receiver, 1 - ways.loss_fraction) - at_buses(own, sender),
         results,
         constant_mw=-at_buses(own, lines.to_bus) @ lines.loss_mw,
         twins=tuple(
             Twin(
-                row,
-                f"the DC line {str(lines.name[row])!r}",
-                _describe(lines, row),
-                1 if sends[row] else -1,
+                way,
+                f"the DC line {str(ways.name[way])!r}",
+                b"backward " * int(is_backward[way]) + _describe(ways, way),
+                1 if sends[way] else -1,
             )
-            for row in np.flatnonzero(sends != receives).tolist()
+            for way in np.flatnonzero(sends != receives).tolist()
         ),
     )
 
