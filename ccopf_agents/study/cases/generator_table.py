@@ -2,12 +2,15 @@
 
 import operator
 import re
+from collections.abc import Collection
+from difflib import get_close_matches
 from math import inf, isnan, nan
 from pathlib import Path
 from typing import Any
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.table import TextTable, column_key, read_table
+from ccopf_agents.files.validation import listed
 from ccopf_agents.model.region import Generators
 from ccopf_agents.study.cases.gencost import PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.tables import Rows
@@ -21,6 +24,7 @@ _DECLARED = {
 }
 """The columns whose cells go into `Generators` as they stand."""
 _TERMS = ("cost_quadratic", "cost_linear", "cost_constant")
+_KNOWN = ("bus", "in_service", *_DECLARED, *_TERMS)
 _OTHER_NAMES = {
     "p_min_mw": ("p_min", "min_p_mw"),
     "p_max_mw": ("p_max", "max_p_mw"),
@@ -36,16 +40,24 @@ _ANSWERS = {
 }
 _BOUND_WORDS = {"ge": "at least", "gt": "above", "le": "at most"}
 _LABELS = ("name", "id")
+_TRUTH_WORDS = {"true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "x"}
+_STATUS = re.compile(
+    r"status|activ|enabl|disabl|online|offline|avail|servic|outage|connected|running|commit|"
+    r"operati|retired|clude|^(is)?(on|off|onoff|in|out|use|used|inuse|state|stat)$"
+)
+"""In a column's key."""
 _POINT = re.compile(r"(mw|cost)([1-9][0-9]{0,2})")
 
 Cells = dict[str, Any]
 """The cells of a row that are not empty, by column."""
 
 
-def read_generator_table(path: Path, gen: Rows) -> dict[int, UnitChange]:
-    """Generator number → its changes. An empty cell keeps what the case has."""
+def read_generator_table(path: Path, gen: Rows) -> tuple[dict[int, UnitChange], list[str]]:
+    """Generator number → its changes, and notes. An empty cell keeps what the case has."""
     table = read_table(path, _KEY)
-    columns = {name: _values(table, name, column) for name, column in _value_columns(table).items()}
+    found = _value_columns(table)
+    notes = _notes_on_other_columns(table, found.values())
+    columns = {name: _values(table, name, column) for name, column in found.items()}
     name_columns = [at for at, title in enumerate(table.header) if column_key(title) == "name"]
     changes: dict[int, UnitChange] = {}
     for row, number in enumerate(table.integers(table.require(*_KEY)).tolist()):
@@ -59,7 +71,7 @@ def read_generator_table(path: Path, gen: Rows) -> dict[int, UnitChange]:
             values={name: cell for name, cell in cells.items() if name in _DECLARED},
             cost_row=_cost_row(cells),
         )
-    return changes
+    return changes, notes
 
 
 def _values(table: TextTable, name: str, column: int) -> list[Any]:
@@ -78,20 +90,42 @@ def _values(table: TextTable, name: str, column: int) -> list[Any]:
 
 
 def _value_columns(table: TextTable) -> dict[str, int]:
-    """A column of numbers that is not known is refused: it may be a misspelt one."""
-    known = ["bus", "in_service", *_DECLARED, *_TERMS]
     points = filter(None, (_POINT.fullmatch(column_key(title)) for title in table.header))
-    names = [*known, *(f"{point[1]}_{point[2]}" for point in points)]
+    names = [*_KNOWN, *(f"{point[1]}_{point[2]}" for point in points)]
     found = {name: table.find(name, *_OTHER_NAMES.get(name, ())) for name in names}
-    for column, title in enumerate(table.header):
-        if column in found.values() or column_key(title) in _KEY + _LABELS:
-            continue
-        if any(re.fullmatch(r"[-+.,\d eE]*\d|inf", cell, re.I) for cell in table.texts(column)):
-            raise InputError(
-                f"{table.source}: the column {title!r} is not known. Use generator, name, "
-                f"{', '.join(known)}, or mw_1, cost_1, mw_2, cost_2 and so on."
-            )
     return {name: column for name, column in found.items() if column is not None}
+
+
+def _notes_on_other_columns(table: TextTable, read: Collection[int]) -> list[str]:
+    """A column that may be meant as a known one is refused. Any other is text, and is not read."""
+    unread = []
+    for column, title in enumerate(table.header):
+        key, cells = column_key(title), {cell.casefold() for cell in table.texts(column)} - {""}
+        if column in read or key in _KEY + _LABELS or not cells:
+            continue
+        unknown = f"{table.source}: the column {title!r} is not known."
+        if any(re.fullmatch(r"[-+.,\d eE]*\d|inf", cell) for cell in cells):
+            raise InputError(
+                f"{unknown} Use generator, name, {', '.join(_KNOWN)}, or mw_1, cost_1, mw_2, "
+                "cost_2 and so on."
+            )
+        if cells & _TRUTH_WORDS and (meant := _meant_by(key)):
+            raise InputError(
+                f"{unknown} If it says what {meant} says, rename it to that, and write true or "
+                "false in it. If not, remove it."
+            )
+        unread.append(repr(title))
+    return [f"{table.source}: not read: {listed(unread, 'column', 'columns')}."] if unread else []
+
+
+def _meant_by(key: str) -> str | None:
+    """The known column whose name is near this one, or means the same."""
+    by_key = {column_key(name): name for name in _KNOWN}
+    if near := get_close_matches(key, by_key, n=1, cutoff=0.7):
+        return by_key[near[0]]
+    if "particip" in key:
+        return "participates"
+    return "in_service" if _STATUS.search(key) else None
 
 
 def _problem(number: int, cells: Cells, gen: Rows) -> str | None:

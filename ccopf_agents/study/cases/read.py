@@ -1,5 +1,6 @@
 """From the `case` of a study to a `Case`."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -40,11 +41,13 @@ def read_case(
     region and its tie lines: it may be in pieces, and may have no reference bus.
     """
     tables = read_tables(spec, folder) if isinstance(spec, str) else _object_tables(spec)
-    changes = read_generator_table(generator_table, tables.gen) if generator_table else {}
+    changes, notes = (
+        read_generator_table(generator_table, tables.gen) if generator_table else ({}, [])
+    )
     case = build_case(tables, changes, partial=partial)
     if require_costs:
         refuse_missing_costs(tables, case.generators, generator_table)
-    return case
+    return replace(case, notes=(*case.notes, *notes))
 
 
 def is_pandapower_net(value: object) -> bool:

@@ -46,6 +46,12 @@ def test_the_table_mends_what_the_case_has_wrong(tmp_path):
     assert (units.p_min_mw[0], units.cost[0]) == (0, QuadraticCost(0, 7, 0))
 
 
+def test_other_columns_of_text_are_noted(tmp_path):
+    table = "generator,id,owner,renewable,remark,c1\n1,a,Co-op,true,,5\n"
+    (note,) = read(tmp_path, six_buses(), table=table).notes
+    assert note.endswith("units.csv: not read: columns 'owner', 'renewable'.")
+
+
 def test_names_switches_and_reserve_costs(tmp_path):
     table = (
         "generator,name,in_service,participates,reserve_cost\n"
@@ -76,6 +82,11 @@ def test_every_declared_column_can_be_given(tmp_path, name):
     [
         ("generator,in_service\n1,2", ["line 2: in_service is '2'. Write true or false"]),
         ("generator,reserve_cost\n1,-1", ["line 2: generator 1 has reserve_cost = -1"]),
+        ("generator,active\n1,False\n2,True", ["'active' is not known", "what in_service says"]),
+        ("generator,Status\n1,off", ["'Status' is not known", "what in_service says"]),
+        ("generator,is_online\n1,N", ["'is_online' is not known", "what in_service says"]),
+        ("generator,in_servce\n1,no", ["'in_servce' is not known", "what in_service says"]),
+        ("generator,participating\n1,no", ["is not known", "what participates says"]),
         ("generator,c1\n0,5", ["line 2: generator 0 is not in", "numbered 1 to 3"]),
         ("generator,c1\n1,5\n1,6", ["line 3: generator 1 has two rows"]),
         ("generator,bus,c1\n3,3,5", ["line 2: generator 3 is at bus 5", "not at bus 3"]),
