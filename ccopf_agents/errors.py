@@ -1,13 +1,20 @@
 """Expected failures. Each kind has its own exit code and is shown without a traceback."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 class CcopfError(Exception):
     """Base of every failure that a user can expect and act on."""
 
     exit_code = 4
+
+    def __str__(self) -> str:
+        """A message may quote a path or a cell, which must not steer the terminal."""
+        return _CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], super().__str__())
 
 
 class InputError(CcopfError):
