@@ -58,7 +58,7 @@ def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]
     study_keys = {"load_profile": [1.0] * federation.periods}
     study_keys |= {key: value for key, value in document.data.items() if key in _STUDY_KEYS}
     spec = validate(StudyFile, replace(document, data=study_keys))
-    spec.period_hours = federation.period_hours
+    spec.period_hours, spec.power_flow = federation.period_hours, federation.power_flow
     case = case_of(spec, folder, partial=True)
     bus_rows = _bus_rows(own, case, document)
     own_rows = bus_rows[own.name]
@@ -134,6 +134,7 @@ def _shared_devices(region: Region) -> list[str]:
 def _ignored_at_far_buses(case: Case, own_rows: Ints) -> list[str]:
     buses = case.buses
     is_used = buses.load_mw.any(axis=1) | np.isin(buses.number, case.generators.bus)
+    is_used |= case.fixed_generation_mw != 0
     is_used[own_rows] = False
     if not is_used.any():
         return []

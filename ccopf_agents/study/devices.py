@@ -5,12 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ccopf_agents.devices.curtailment.device import Curtailment
+from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.shedding.device import Shedding
 from ccopf_agents.files.entries import device_of
 from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.device import Device
 from ccopf_agents.study.cases.case import Case
+from ccopf_agents.study.loads import Load
 from ccopf_agents.study.schema import LISTED_DEVICES, StudyFile
 
 
@@ -25,6 +27,8 @@ def listed_devices(
         if isinstance(entries, list) and entries:
             added = device_of(kind, entries, periods, document)
             _check_buses(added, case, document, own_buses)
+            if isinstance(added, DcLines):
+                _refuse_gains(added, document)
             devices[key] = _joined(devices[key], added, document) if key in devices else added
     return list(devices.values())
 
@@ -43,6 +47,16 @@ def _check_buses(device: Device, case: Case, document: Document, own_buses: Ints
         )
 
 
+def _refuse_gains(lines: DcLines, document: Document) -> None:
+    """No bound of the columns does this, since a finished run's region file must still open."""
+    for name in ("loss_mw", "loss_fraction"):
+        for row in np.flatnonzero(getattr(lines, name) < 0).tolist():
+            raise document.error(
+                (lines.key, row, name),
+                "is negative, so the line would deliver more than it is sent. Give 0 or more.",
+            )
+
+
 def _joined(in_case: Device, added: Device, document: Document) -> Device:
     label = next(iter(added.columns()))
     for row in np.flatnonzero(np.isin(getattr(added, label), getattr(in_case, label))).tolist():
@@ -52,13 +66,13 @@ def _joined(in_case: Device, added: Device, document: Document) -> Device:
     return added.join([in_case, added])
 
 
-def shedding(cost: float | None, case: Case, load_mw: Floats, dc_line_mw: Floats) -> list[Device]:
+def shedding(cost: float | None, case: Case, load: Load, dc_line_mw: Floats) -> list[Device]:
     """Every bus that has a load in some period may shed it."""
     if cost is None:
         return []
-    loaded = (load_mw > 0).any(axis=1)
+    loaded = load.mw.max(axis=1) > load.unscaled_mw
     costs = np.full(loaded.sum(), float(cost))
-    return [Shedding(case.buses.number[loaded], costs, dc_line_mw[loaded])]
+    return [Shedding(case.buses.number[loaded], costs, (dc_line_mw + load.unscaled_mw)[loaded])]
 
 
 def curtailment(cost: float | None, farm_buses: Mapping[str, int]) -> list[Device]:

@@ -7,13 +7,15 @@ import numpy as np
 
 from ccopf_agents.files.validation import listing
 from ccopf_agents.files.yaml_file import Document
-from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
+from ccopf_agents.model.arrays import Bools, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.study.angle_limits import with_angle_limits
 from ccopf_agents.study.availability import read_availability
 from ccopf_agents.study.cases.case import Case
+from ccopf_agents.study.cases.omissions import Matters
 from ccopf_agents.study.devices import curtailment, listed_devices, shedding
+from ccopf_agents.study.loads import Load
 from ccopf_agents.study.schema import LimitsSection, StudyFile
 from ccopf_agents.study.series.read import SeriesFiles
 
@@ -21,30 +23,32 @@ from ccopf_agents.study.series.read import SeriesFiles
 def shape_grid(
     spec: StudyFile,
     case: Case,
-    load: tuple[Floats, Floats],
+    load: Load,
     farm_buses: Mapping[str, int],
     curtailment_cost: float | None,
     files: SeriesFiles,
     document: Document,
     own_buses: Ints | None = None,
 ) -> Region:
-    """`load` is MW and Mvar, bus × period. With `own_buses`, the case holds one region alone."""
-    limits, periods = spec.limits, load[0].shape[1]
+    """With `own_buses`, the case holds one region alone."""
+    limits, periods = spec.limits, load.mw.shape[1]
     availability_mw = read_availability(spec.availability_mw, case, periods, files, document)
     optimised = spec.dc_lines == "optimised"
     dc_line_mw = np.zeros(len(case.buses)) if optimised else case.dc_line_mw
-    files.notes += case.dc_line_notes(optimised=optimised)
+    if optimised:
+        case.refuse_swapped_dc_limits()
+    files.notes += _omission_notes(spec, case, load) + case.dc_line_notes(optimised=optimised)
     if optimised and not case.dc_lines:
         files.notes.append(f"dc_lines is `optimised`, but {case.source} has none in service.")
     devices = [
         *listed_devices(spec, case, periods, document, own_buses),
         *curtailment(curtailment_cost, farm_buses),
-        *shedding(spec.shedding_cost, case, load[0], dc_line_mw),
+        *shedding(spec.shedding_cost, case, load, dc_line_mw),
     ]
     buses = replace(
         _limited_buses(case, limits, document),
-        load_mw=load[0] + dc_line_mw[:, None],
-        load_mvar=load[1] + case.unit_mvar[:, None],
+        load_mw=load.mw + dc_line_mw[:, None],
+        load_mvar=load.mvar + case.unit_mvar[:, None],
     )
     branches = _limited_branches(case, limits, list(farm_buses.values()), document)
     return Region(
@@ -61,11 +65,23 @@ def shape_grid(
     )
 
 
+def _omission_notes(spec: StudyFile, case: Case, load: Load) -> list[str]:
+    """On what was left out of the case, as far as it can change this study's result."""
+    applies = {
+        Matters.WITH_VOLTAGES: spec.power_flow != "dc",
+        Matters.WITH_LOSSES: spec.power_flow == "ac",
+        Matters.WITH_FREE_DC_LINES: spec.dc_lines == "optimised",
+        Matters.WITH_SCALED_LOAD: load.is_scaled,
+    }
+    return [note.text for note in case.further_notes if applies[note.matters]]
+
+
 def _ramped(units: Generators, ramp_fraction: float | None) -> Generators:
     ramp_mw = np.full(len(units), np.inf)
     if ramp_fraction is not None:
-        bounded = np.isfinite(units.p_max_mw)
-        ramp_mw[bounded] = ramp_fraction * np.abs(units.p_max_mw[bounded])
+        size_mw = np.maximum(np.abs(units.p_min_mw), np.abs(units.p_max_mw))
+        bounded = np.isfinite(size_mw)
+        ramp_mw[bounded] = ramp_fraction * size_mw[bounded]
     return replace(units, ramp_mw=np.where(np.isnan(units.ramp_mw), ramp_mw, units.ramp_mw))
 
 

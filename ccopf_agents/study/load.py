@@ -106,14 +106,14 @@ def load_grid(
     """`case` with its series, limits and devices. With `own_buses`, it is one ISO's alone."""
     files = SeriesFiles(folder, spec.day, spec.period_hours, spec.date_order, days=spec.days)
     load = read_load(spec.load_profile, case, bus_rows, files, farms)
-    wind = read_wind(spec.wind, load[0].shape[1], files, document, folder)
+    wind = read_wind(spec.wind, load.mw.shape[1], files, document, folder)
     grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document, own_buses)
     if spec.day and not files.has_dates:
         raise document.error(["day"], "no series has dates to pick this day from. Remove `day`.")
     if spec.days > 1 and not spec.day:
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
     notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
-    return LoadedGrid(grid, wind, files.period_hours, notes)
+    return LoadedGrid(grid, wind, files.period_hours, list(map(printable, notes)))
 
 
 def _build(

@@ -140,7 +140,7 @@ class _PlainKeys(Section):
         None, description="A period's length. By default the series' own step, or else 1."
     )
     ramp_fraction: Annotated[NotNegative | None, MAY_BE_NONE] = Field(
-        None, description="The largest change per period, as a share of Pmax."
+        None, description="The largest change per period, as a share of max(|Pmin|, |Pmax|)."
     )
     limits: Annotated[LimitsSection, MAY_BE_EMPTY] = Field(
         default_factory=LimitsSection.model_construct
@@ -170,6 +170,7 @@ if TYPE_CHECKING:
 
     class StudyFile(_PlainKeys):
         dc_lines: str | list[Any]
+        power_flow: str
 else:
     StudyFile = create_model(
         "StudyFile",

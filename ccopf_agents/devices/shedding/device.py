@@ -19,7 +19,9 @@ class Shedding(Device):
     bus: Ints = column(int, "The bus whose load may be shed.")
     cost: Floats = column(float, "$ per MWh shed.", ge=0)
     dc_line_mw: Floats = column(
-        float, "The part of the bus's load_mw that is a DC line's schedule, and stays.", default=0.0
+        float,
+        "The part of the bus's load_mw that stays: a DC line's schedule, less fixed generation.",
+        default=0.0,
     )
 
     def remarks(self, results: Results, period_hours: float) -> Iterator[str]:

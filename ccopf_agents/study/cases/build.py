@@ -12,6 +12,7 @@ from ccopf_agents.model.region import Branches, Buses
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.dc_lines import controllable_lines, scheduled_draw_mw
 from ccopf_agents.study.cases.islands import islands, neighbours_of
+from ccopf_agents.study.cases.omissions import Matters, Note
 from ccopf_agents.study.cases.tables import (
     FREE,
     HELD,
@@ -27,7 +28,7 @@ from ccopf_agents.study.cases.units import UnitChange, build_generators, switche
 def build_case(tables: Tables, changes: Mapping[int, UnitChange], *, partial: bool) -> Case:
     """A `partial` case is one region's: it may be in pieces, and may lack a reference bus."""
     bus, gen, branch, dcline = tables.bus, tables.gen, tables.branch, tables.dcline
-    notes = list(tables.notes)
+    notes = [note.text for note in tables.notes if note.matters is Matters.ALWAYS]
     numbers = _bus_numbers(tables)
     gen_at = gen.bus_rows("bus", numbers)
     from_at, to_at = (branch.bus_rows(end, numbers) for end in ("fbus", "tbus"))
@@ -41,13 +42,14 @@ def build_case(tables: Tables, changes: Mapping[int, UnitChange], *, partial: bo
     closed = branch.in_service() & live[from_at] & live[to_at]
     has_unit = np.bincount(gen_at[running], minlength=len(bus)) > 0
     dc_line_mw = scheduled_draw_mw(dcline, numbers, live)
+    fixed = np.array([tables.fixed_generation.get(number, 0j) for number in numbers.tolist()])
     if not partial:
-        in_use = has_unit | (bus["Pd"] != 0) | (bus["Qd"] != 0) | (dc_line_mw != 0)
+        in_use = has_unit | (bus["Pd"] != 0) | (bus["Qd"] != 0) | (dc_line_mw != 0) | (fixed != 0)
         live = _only_island(bus, live, in_use, from_at[closed], to_at[closed])
         closed &= live[from_at]
         _refuse_second_reference(bus, live)
     if not live.all():
-        notes.append(_isolation_note(tables, ~live, is_on & ~running))
+        notes.append(_isolation_note(tables, ~live, is_on & ~running, fixed.real))
 
     storage = tables.storage and tables.storage.take(np.isin(tables.storage.bus, numbers[live]))
     unit_mvar = np.array([tables.unit_mvar.get(row, 0.0) for row in range(len(gen))])
@@ -77,12 +79,19 @@ def build_case(tables: Tables, changes: Mapping[int, UnitChange], *, partial: bo
         dc_line_mw=dc_line_mw[live],
         dc_lines=controllable_lines(dcline, numbers[live]),
         unit_mvar=np.bincount(gen_at[running], unit_mvar[running], len(bus))[live],
+        fixed_generation_mw=fixed.real[live],
+        fixed_generation_mvar=fixed.imag[live],
         storage=storage or None,
         generator_names={number: row.name for number, row in changes.items() if row.name},
         idle_generators=frozenset((np.flatnonzero(~running) + 1).tolist()),
         isolated_buses=frozenset([*numbers[~live].tolist(), *tables.merged]),
         idle_branches=frozenset((np.flatnonzero(~closed) + 1).tolist()),
         notes=tuple(f"{tables.source}: {note}" for note in notes),
+        further_notes=tuple(
+            Note(matters, f"{tables.source}: {text}")
+            for matters, text in tables.notes
+            if matters is not Matters.ALWAYS
+        ),
     )
 
 
@@ -122,11 +131,15 @@ def _only_island(bus: Rows, live: Bools, in_use: Bools, from_at: Ints, to_at: In
     return np.isin(np.arange(len(bus)), main)
 
 
-def _isolation_note(tables: Tables, isolated: Bools, stranded_units: Bools) -> str:
+def _isolation_note(
+    tables: Tables, isolated: Bools, stranded_units: Bools, fixed_mw: Floats
+) -> str:
     buses = listed(tables.bus.integers("number")[isolated], "bus", "buses")
     lost = []
     if load_mw := np.nansum(tables.bus["Pd"][isolated]):
         lost.append(f"{load_mw:g} MW of load")
+    if given_mw := fixed_mw[isolated].sum():
+        lost.append(f"{given_mw:g} MW of fixed generation")
     if stranded_units.any():
         lost.append(listed(np.flatnonzero(stranded_units) + 1, "generator", "generators"))
     return f"left out isolated {buses}{', with ' if lost else ''}{' and '.join(lost)}."

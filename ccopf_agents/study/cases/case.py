@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.errors import InputError
 from ccopf_agents.files.validation import listing
 from ccopf_agents.model.arrays import Floats, Ints
 from ccopf_agents.model.region import Branches, Buses, Generators
+from ccopf_agents.study.cases.omissions import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,9 @@ class Case:
     """The same lines with their limits, for a study that optimises them: one or the other."""
     unit_mvar: Floats
     """What units with a fixed reactive power draw from each bus. No load profile scales it."""
+    fixed_generation_mw: Floats
+    fixed_generation_mvar: Floats
+    """What generators that are not dispatched give each bus. It is no part of the bus's load."""
     storage: Storage | None
     generator_names: Mapping[int, str]
     """From the generator table, also of units out of service. Two units may share a name."""
@@ -42,6 +47,17 @@ class Case:
     """Branches in the file that were left out; a study may still mention them."""
     notes: tuple[str, ...] = ()
     """What a user should know about how the file was read."""
+    further_notes: tuple[Note, ...] = ()
+    """Those that matter to some studies only."""
+
+    def refuse_swapped_dc_limits(self) -> None:
+        """They do no harm while the lines keep their schedule."""
+        lines = self.dc_lines
+        if swapped := lines.name[lines.min_mw > lines.max_mw].tolist():
+            raise InputError(
+                f"{self.source}: {listing(swapped)} has Pmin above Pmax, which no flow meets. "
+                "Swap or correct them."
+            )
 
     def dc_line_notes(self, *, optimised: bool) -> list[str]:
         """Which lines keep a fixed flow, given whether the study has `dc_lines: optimised`."""

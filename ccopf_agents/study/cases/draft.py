@@ -1,13 +1,15 @@
 """A case gathered element by element, for the formats that do not have MATPOWER's tables."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from math import nan
+from math import isfinite, nan
 
 import numpy as np
 
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.errors import InputError
 from ccopf_agents.study.cases.gencost import NO_COST
+from ccopf_agents.study.cases.omissions import Matters, Note
 from ccopf_agents.study.cases.tables import COLUMNS, FREE, Rows, Tables
 
 SMALLEST_STAR_REACTANCE = 1e-6
@@ -32,6 +34,7 @@ class Draft:
         self._last_star = 0.0
         self._storage: list[Storage] = []
         self._unit_mvar: dict[int, float] = {}
+        self._fixed_generation: defaultdict[float, complex] = defaultdict(complex)
 
     def add(self, table: str, place: str, **values: float) -> None:
         self._rows[table].append((place, values))
@@ -59,6 +62,11 @@ class Draft:
         for column, amount in amounts.items():
             bus[column] += amount
 
+    def add_fixed_generation(self, place: str, number: float, p_mw: float, q_mvar: float) -> None:
+        if not (isfinite(p_mw) and isfinite(q_mvar)):
+            raise InputError(f"{self.source}, {place}: its power is not finite. Correct it.")
+        self._fixed_generation[self.bus(place, number)["number"]] += complex(p_mw, q_mvar)
+
     def add_star_point(self, place: str, beside: float) -> float:
         """A new bus inside a three-winding transformer, numbered as MATPOWER would."""
         bus = self.bus(place, beside)
@@ -76,7 +84,7 @@ class Draft:
             raise InputError(f"{self.source}, {place}: the case has no bus {number:.15g}.")
         return self._buses[number]
 
-    def tables(self) -> Tables:
+    def tables(self, omitted: Sequence[Note]) -> Tables:
         rows = {
             name: Rows.from_records(self.source, name, records)
             for name, records in self._rows.items()
@@ -89,10 +97,11 @@ class Draft:
             self.source,
             self.base_mva,
             **rows,
-            notes=self.notes,
+            notes=[*(Note(Matters.ALWAYS, text) for text in self.notes), *omitted],
             merged=self._merged,
             storage=Storage.join(self._storage) if self._storage else None,
             unit_mvar=self._unit_mvar,
+            fixed_generation=self._fixed_generation,
         )
 
 

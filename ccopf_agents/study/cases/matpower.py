@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.files.validation import listed
 from ccopf_agents.model.arrays import Floats
-from ccopf_agents.study.cases.gencost import has_surplus
+from ccopf_agents.study.cases.matpower_omissions import OMISSIONS, Struct
+from ccopf_agents.study.cases.omissions import notes_on
 from ccopf_agents.study.cases.tables import COLUMNS, Rows, Tables
 
 DATA_FIELDS = ("baseMVA", *COLUMNS)
@@ -26,14 +26,6 @@ _REFUSED_FIELDS = {
     "storage": "storage units",
     "switch": "switches",
 }
-# MATPOWER too leaves these aside unless a user switches them on.
-_UNUSED_FIELDS = {
-    "if": "interface limits",
-    "reserves": "reserve requirements",
-    "softlims": "soft limits",
-    "dclinecost": "costs of DC lines",
-}
-_RAMP_RATES = slice(16, 19)
 _DC_LINE_ESSENTIALS = 5
 
 
@@ -66,25 +58,10 @@ def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
     if len(rows["gencost"]) not in (0, units, 2 * units):
         problem = f"has {len(rows['gencost'])} rows for {units} generators. Give one for each."
         raise _error(source, "gencost", fields["gencost"], problem)
-    rows["dcline"] = _with_losses(rows["dcline"])
-    notes = _notes_on_unused(filled, rows)
-    return Tables(
-        source, base_mva.item(), **rows, notes=notes, merged=(), storage=None, unit_mvar={}
-    )
-
-
-def _notes_on_unused(filled: Sequence[str], rows: Mapping[str, Rows]) -> list[str]:
-    unused = [_UNUSED_FIELDS[name] for name in filled if name in _UNUSED_FIELDS]
-    if (rows["gen"].values[:, _RAMP_RATES] > 0).any():
-        unused.append("reserve ramp rates (ramps come from the study or its generator table)")
-    notes = [f"the model does not use the case's {what}." for what in unused]
-    costs = rows["gencost"].values[: len(rows["gen"])]
-    if len(overlong := np.flatnonzero(has_surplus(costs)) + 1):
-        notes.append(
-            f"the cost of {listed(overlong, 'generator', 'generators')} has more numbers than its "
-            "n calls for. As in MATPOWER, the rest are not read."
-        )
-    return notes
+    bus, gen, gencost = rows["bus"], rows["gen"], rows["gencost"]
+    dcline = _with_losses(rows["dcline"])
+    notes = notes_on(Struct(filled, bus, gen, dcline, gencost), OMISSIONS)
+    return Tables(source, base_mva.item(), bus, gen, rows["branch"], dcline, gencost, notes=notes)
 
 
 def _rows(source: str, name: str, field: Field) -> Rows:
@@ -100,7 +77,7 @@ def _rows(source: str, name: str, field: Field) -> Rows:
 
 
 def _with_losses(dcline: Rows) -> Rows:
-    """As in MATPOWER, what arrives follows from what leaves and from the loss terms."""
+    """As in MATPOWER, the power at the to-bus follows from PF and from the loss terms."""
     missing = max(len(COLUMNS["dcline"]) - dcline.values.shape[1], 0)
     padded = np.pad(dcline.values, ((0, 0), (0, missing)), constant_values=np.nan)
     dcline = replace(dcline, values=padded)
@@ -108,7 +85,10 @@ def _with_losses(dcline: Rows) -> Rows:
         if missing:
             dcline["loss0"][:], dcline["loss1"][:] = dcline["Pf"] - dcline["Pt"], 0
         else:
-            dcline["Pt"][:] = dcline["Pf"] - (dcline["loss0"] + dcline["loss1"] * dcline["Pf"])
+            # Backwards, PF is what arrives. MATPOWER's own formula would gain power there.
+            at_from_mw, arrives = dcline["Pf"], 1 - dcline["loss1"]
+            at_to_mw = np.where(at_from_mw < 0, at_from_mw / arrives, at_from_mw * arrives)
+            dcline["Pt"][:] = at_to_mw - dcline["loss0"]
     return dcline
 
 

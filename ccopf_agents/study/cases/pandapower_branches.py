@@ -32,12 +32,6 @@ def add_branches(draft: Draft, net: Net) -> None:
             z = switch["z_ohm"] / _base_ohm(draft, switch, "bus")
             z_pu = z * complex(_SWITCH_R_TO_X, 1) / abs(complex(_SWITCH_R_TO_X, 1))
             _add(draft, switch, ("bus", "element"), z_pu, bool(switch["closed"]))
-    limited = [e for table in ("line", "trafo", "trafo3w") for e in net[table] if e.in_service]
-    if unrated := sum(_loading(element) == inf for element in limited):
-        draft.notes.append(
-            f"{unrated} of {len(limited)} lines and transformers have no max_loading_percent, "
-            "so, as in pandapower, they have no limit."
-        )
 
 
 def _add(

@@ -5,12 +5,6 @@ from math import inf, isnan, nan
 from ccopf_agents.study.cases.draft import Draft
 from ccopf_agents.study.cases.pandapower_net import Element, Net
 
-_UNUSED_OF_STORAGE = {
-    "q_mvar": "reactive power",
-    "efficiency_percent": "efficiency_percent",
-    "self-discharge_percent_per_day": "self-discharge",
-}
-
 
 def add_dc_lines(draft: Draft, net: Net) -> None:
     """A line runs one way: forwards, unless its schedule is negative."""
@@ -34,8 +28,6 @@ def add_dc_lines(draft: Draft, net: Net) -> None:
             loss0=loss_mw / (1 + share),
             loss1=share / (1 + share),
         )
-        if line.in_service and _has_cost(net, line):
-            draft.notes.append(f"the model does not use the cost of {line.place}.")
 
 
 def add_storage(draft: Draft, net: Net) -> None:
@@ -45,19 +37,9 @@ def add_storage(draft: Draft, net: Net) -> None:
         draft.add_storage(
             name=name,
             bus=int(draft.bus(store.place, store["bus"])["number"]),
-            power_mw=_power_mw(draft, store),
+            power_mw=_power_mw(store),
             energy_mwh=energy_mwh,
             initial_mwh=initial_mwh,
-        )
-        unused = [what for column, what in _UNUSED_OF_STORAGE.items() if store.get(column, 0)]
-        if unused := unused + ["cost"] * _has_cost(net, store):
-            draft.notes.append(
-                f"the model does not use the {' or '.join(unused)} of {store.place}."
-            )
-    if stores:
-        draft.notes.append(
-            "controllable storage ends the last period as full as it began the first, so in a "
-            "study of one period it stays idle. pandapower's OPF sets no limit on its energy."
         )
 
 
@@ -80,22 +62,11 @@ def _usable_mwh(store: Element) -> tuple[float, float]:
     return full_mwh - floor_mwh, initial_mwh - floor_mwh
 
 
-def _power_mw(draft: Draft, store: Element) -> float:
-    charge_mw, discharge_mw = store["max_p_mw"], -store["min_p_mw"]
-    power_mw = min(charge_mw, discharge_mw)
+def _power_mw(store: Element) -> float:
+    power_mw = min(store["max_p_mw"], -store["min_p_mw"])
     if not 0 <= power_mw < inf:
         raise store.error(
             "controllable storage needs a finite min_p_mw of 0 or less, and a max_p_mw of 0 or "
             "more. Correct them, or set controllable to False."
         )
-    if charge_mw != discharge_mw:
-        draft.notes.append(
-            f"{store.place} may charge at {charge_mw:g} MW and discharge at {discharge_mw + 0:g} "
-            f"MW. The model has one limit for both, and takes {power_mw + 0:g} MW."
-        )
     return power_mw + 0
-
-
-def _has_cost(net: Net, element: Element) -> bool:
-    costs = net["poly_cost"] + net["pwl_cost"]
-    return any((c.text("et"), c["element"]) == (element.table, element.index) for c in costs)

@@ -1,21 +1,35 @@
 """pandapower networks, read as pandapower's own optimal power flow reads them."""
 
+from collections.abc import Iterator
 from math import acos, inf, tan
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.validation import listed
 from ccopf_agents.study.cases.draft import Draft
 from ccopf_agents.study.cases.islands import islands
+from ccopf_agents.study.cases.omissions import notes_on
 from ccopf_agents.study.cases.pandapower_branches import add_branches
 from ccopf_agents.study.cases.pandapower_devices import add_dc_lines, add_storage
 from ccopf_agents.study.cases.pandapower_net import Element, Net
+from ccopf_agents.study.cases.pandapower_omissions import OMISSIONS
 from ccopf_agents.study.cases.pandapower_units import add_units
 from ccopf_agents.study.cases.tables import FREE, ISOLATED, Tables
 
-_LOAD_SIGN = {"load": 1, "storage": 1, "asymmetric_load": 1, "sgen": -1, "asymmetric_sgen": -1}
-_VOLTAGE_CONTROLS = ("xward", "svc", "ssc")
+_LOADS = ("load", "asymmetric_load")
+_GENERATION_SIGN = {"sgen": 1, "asymmetric_sgen": 1, "storage": -1}
 _KNOWN_TABLES = {
-    *("ext_grid", "gen", "motor", "shunt", "ward", *_LOAD_SIGN, *_VOLTAGE_CONTROLS),
+    *(
+        "ext_grid",
+        "gen",
+        "motor",
+        "shunt",
+        "ward",
+        "xward",
+        "svc",
+        "ssc",
+        *_LOADS,
+        *_GENERATION_SIGN,
+    ),
     *("line", "trafo", "trafo3w", "impedance", "switch", "dcline"),
 }
 _CONNECTIONS = {"bus", "from_bus", "hv_bus", "bus_dc", "from_bus_dc"}
@@ -24,11 +38,12 @@ _CONNECTIONS = {"bus", "from_bus", "hv_bus", "bus_dc", "from_bus_dc"}
 def read_pandapower(source: str, text: str) -> Tables:
     net = Net(source, text)
     draft = Draft(source, net.settings.positive("sn_mva", 1))
-    _refuse_what_is_not_modelled(draft, net)
+    _refuse_what_is_not_modelled(net)
     try:
         _add_buses(draft, net)
         add_units(draft, net)
         _add_loads(draft, net)
+        _add_fixed_generation(draft, net)
         _add_shunts(draft, net)
         add_branches(draft, net)
         add_dc_lines(draft, net)
@@ -38,16 +53,14 @@ def read_pandapower(source: str, text: str) -> Tables:
             f"{source} holds a value that no grid can have, such as a tap that takes a voltage "
             "to zero. pandapower's `diagnostic` can find it."
         ) from None
-    return draft.tables()
+    return draft.tables(notes_on(net, OMISSIONS))
 
 
-def _refuse_what_is_not_modelled(draft: Draft, net: Net) -> None:
+def _refuse_what_is_not_modelled(net: Net) -> None:
     for table, elements in net.tables.items():
         running = [e for e in elements if e.cells.keys() & _CONNECTIONS and e.in_service]
         if running and table not in _KNOWN_TABLES and "in_service" in running[0].cells:
             raise running[0].error(f"a {table} is not part of the model. Take it out of service.")
-        if running and table in _VOLTAGE_CONTROLS:
-            draft.notes.append(f"the model does not use the voltage control of net.{table}.")
 
 
 def _add_buses(draft: Draft, net: Net) -> None:
@@ -110,15 +123,27 @@ def _merged_buses(net: Net) -> dict[int, int]:
     return {number: lowest for lowest, *others in groups for number in others}
 
 
+def _at_fixed_power(net: Net, table: str) -> Iterator[tuple[Element, float, float]]:
+    """The table's elements that are not dispatched, with their MW and Mvar."""
+    phases = ("_a", "_b", "_c") if table.startswith("asymmetric") else ("",)
+    for element in net[table]:
+        if element.in_service and not (phases == ("",) and element.get("controllable", False)):
+            scale = element.get("scaling", 1)
+            p_mw = sum(element[f"p{phase}_mw"] for phase in phases)
+            q_mvar = sum(element.get(f"q{phase}_mvar", 0) for phase in phases)
+            yield element, scale * p_mw, scale * q_mvar
+
+
+def _add_fixed_generation(draft: Draft, net: Net) -> None:
+    for table, sign in _GENERATION_SIGN.items():
+        for unit, p_mw, q_mvar in _at_fixed_power(net, table):
+            draft.add_fixed_generation(unit.place, unit["bus"], sign * p_mw, sign * q_mvar)
+
+
 def _add_loads(draft: Draft, net: Net) -> None:
-    for table, sign in _LOAD_SIGN.items():
-        phases = ("_a", "_b", "_c") if table.startswith("asymmetric") else ("",)
-        for load in net[table]:
-            if load.in_service and not (phases == ("",) and load.get("controllable", False)):
-                scale = sign * load.get("scaling", 1)
-                p_mw = sum(load[f"p{phase}_mw"] for phase in phases)
-                q_mvar = sum(load.get(f"q{phase}_mvar", 0) for phase in phases)
-                draft.add_to_bus(load.place, load["bus"], Pd=scale * p_mw, Qd=scale * q_mvar)
+    for table in _LOADS:
+        for load, p_mw, q_mvar in _at_fixed_power(net, table):
+            draft.add_to_bus(load.place, load["bus"], Pd=p_mw, Qd=q_mvar)
     for motor in net["motor"]:
         if motor.in_service:
             share = motor.get("loading_percent", 100) / motor.positive("efficiency_percent", 100)

@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from ccopf_agents.files.validation import listing
 from ccopf_agents.study.cases.draft import Draft
 from ccopf_agents.study.cases.gencost import NO_COST, PIECEWISE, POLYNOMIAL
 from ccopf_agents.study.cases.pandapower_net import Element, Net
@@ -26,7 +25,7 @@ def add_units(draft: Draft, net: Net) -> None:
         p_min, p_max = _limits_mw(unit)
         draft.add_unit(
             unit.place,
-            _cost_row(draft, costs.get((unit.table, unit.index)), unit),
+            _cost_row(costs.get((unit.table, unit.index)), unit),
             draws_mvar=_drawn_mvar(unit),
             bus=bus["number"],
             Vg=set_points.get(bus["number"], 1.0),
@@ -34,7 +33,6 @@ def add_units(draft: Draft, net: Net) -> None:
             Pmin=p_min,
             Pmax=p_max,
         )
-    _note_reactive_ranges(draft, controllable)
 
 
 def _is_fixed(unit: Element) -> bool:
@@ -46,14 +44,6 @@ def _limits_mw(unit: Element) -> tuple[float, float]:
         return unit["p_mw"], unit["p_mw"]  # Only pandapower's power flow applies `scaling`.
     p_min, p_max = unit.get("min_p_mw", -inf), unit.get("max_p_mw", inf)
     return (-p_max, -p_min) if unit.table == "load" else (p_min, p_max)
-
-
-def _note_reactive_ranges(draft: Draft, units: list[Element]) -> None:
-    if ranged := [e.place for e in units if e.get("min_q_mvar", inf) < e.get("max_q_mvar", -inf)]:
-        draft.notes.append(
-            f"the model does not dispatch reactive power, so that of {listing(ranged)} stays at "
-            "q_mvar, or at the nearer of its limits."
-        )
 
 
 def _drawn_mvar(unit: Element) -> float:
@@ -78,40 +68,18 @@ def _costs(net: Net) -> dict[tuple[str, float], Element]:
     return costs
 
 
-def _cost_row(draft: Draft, cost: Element | None, unit: Element) -> list[float]:
+def _cost_row(cost: Element | None, unit: Element) -> list[float]:
     """A row of MATPOWER's cost table. A load's power counts the other way."""
     if cost is None:
         return [POLYNOMIAL, 0, 0, 0] if _is_fixed(unit) else [NO_COST]
+    sign = -1 if unit.table == "load" else 1
     if cost.table == "pwl_cost":
-        points = _load_points(draft, cost, unit) if unit.table == "load" else _points(cost)
-        return [PIECEWISE, 0, 0, len(points), *chain(*sorted(points))]
+        points = sorted((sign * p_mw, per_hour) for p_mw, per_hour in _points(cost))
+        return [PIECEWISE, 0, 0, len(points), *chain(*points)]
     c2, c1, c0 = (cost.get(name, 0) for name in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"))
-    terms = _load_terms(draft, unit, c2, c1, c0) if unit.table == "load" else [c2, c1, c0]
-    return [POLYNOMIAL, 0, 0, 3, *terms]
-
-
-def _load_points(draft: Draft, cost: Element, unit: Element) -> list[tuple[float, float]]:
-    points = [(-p_mw, per_hour) for p_mw, per_hour in _points(cost)]
-    if len(points) > 2:
-        draft.notes.append(
-            f"the pieces of {cost.place} are read as MW that {unit.place} draws. "
-            "pandapower's OPF takes them as MW that it gives, so its result may differ."
-        )
-    return points
-
-
-def _load_terms(draft: Draft, unit: Element, c2: float, c1: float, c0: float) -> list[float]:
-    if c2 > 0:
-        draft.notes.append(
-            f"the cost of {unit.place} is read as written, cp2·P² + cp1·P + cp0. pandapower's OPF "
-            "turns the signs of cp2 and cp0, which is not convex here, so its result differs."
-        )
-        return [c2, -c1, c0]
-    if c2 or c0:
-        draft.notes.append(
-            f"as in pandapower's OPF, the cost of {unit.place} is -cp2·P² + cp1·P - cp0."
-        )
-    return [-c2, -c1, -c0]
+    # pandapower's OPF turns every sign of a load's cost. We follow it where that is convex.
+    even_sign = 1 if c2 > 0 else sign
+    return [POLYNOMIAL, 0, 0, 3, even_sign * c2, sign * c1, even_sign * c0]
 
 
 def _points(cost: Element) -> list[tuple[float, float]]:

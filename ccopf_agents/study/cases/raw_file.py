@@ -4,14 +4,14 @@ from math import nan, sqrt
 
 import numpy as np
 
-from ccopf_agents.files.validation import listed
 from ccopf_agents.study.cases.draft import Draft, star_legs
-from ccopf_agents.study.cases.raw_records import Line, RawFile, Record
-from ccopf_agents.study.cases.tables import FREE, Tables
+from ccopf_agents.study.cases.omissions import notes_on
+from ccopf_agents.study.cases.raw_omissions import OMISSIONS
+from ccopf_agents.study.cases.raw_records import PHASE_CONTROL, Line, RawFile, Record
+from ccopf_agents.study.cases.tables import REFERENCE, Tables
 
 _WINDING_OUT = (4, 2, 3)
 """The status of a three-winding transformer with only its first, second or third winding out."""
-_PHASE_CONTROL = (3, 5)
 _VSC_SETS_POWER = 2
 
 
@@ -19,7 +19,8 @@ def read_raw(source: str, text: str) -> Tables:
     file = RawFile(source, text)
     sections = file.sections
     draft = Draft(source, file.header["SBASE"])
-    _refuse_what_is_not_modelled(draft, sections)
+    _refuse_changes_to_another_case(file)
+    _refuse_what_is_not_modelled(sections)
     for (line,) in sections["bus"]:
         draft.add(
             "bus",
@@ -41,10 +42,20 @@ def read_raw(source: str, text: str) -> Tables:
         _add_transformer(draft, record, corrections)
     for record in sections["two-terminal DC"] + sections["VSC DC"]:
         _add_dc_line(draft, *record)
-    return draft.tables()
+    return draft.tables(notes_on(file, OMISSIONS))
 
 
-def _refuse_what_is_not_modelled(draft: Draft, sections: dict[str, list[Record]]) -> None:
+def _refuse_changes_to_another_case(file: RawFile) -> None:
+    """Some programs write IC = 1 on a whole case, so the content decides."""
+    has_swing_bus = any(line["IDE"] == REFERENCE for (line,) in file.sections["bus"])
+    if file.header["IC"] and not (has_swing_bus and file.sections["generator"]):
+        raise file.header.error(
+            "this RAW file holds changes to another case: its first number, IC, is 1, and it lacks "
+            "a swing bus or generators. Save the whole case, or write 0 there if this is one."
+        )
+
+
+def _refuse_what_is_not_modelled(sections: dict[str, list[Record]]) -> None:
     fix = "is not part of the model. Take it out of service, and put {} in its place."
     for line, *_ in sections["multi-terminal DC"]:
         if line["MDC"]:
@@ -55,8 +66,6 @@ def _refuse_what_is_not_modelled(draft: Draft, sections: dict[str, list[Record]]
     for (line,) in sections["FACTS"]:
         if line["MODE"] and line["J"]:
             raise line.error(f"a series FACTS device {fix.format('a branch')}")
-        if line["MODE"]:
-            draft.notes.append(f"the STATCOM on {line.place} gives no reactive power in the model.")
     for _, *switches in sections["substation"]:
         for line in switches:
             if not line["STATUS"]:
@@ -70,9 +79,11 @@ def _add_loads_and_shunts(draft: Draft, sections: dict[str, list[Record]]) -> No
     for (line,) in sections["load"]:
         if line["STATUS"]:
             # At 1 p.u. The sign of YQ is that of a susceptance.
-            p_mw = line["PL"] + line["IP"] + line["YP"] - line["DGENF"] * line["DGENP"]
-            q_mvar = line["QL"] + line["IQ"] - line["YQ"] - line["DGENF"] * line["DGENQ"]
+            p_mw = line["PL"] + line["IP"] + line["YP"]
+            q_mvar = line["QL"] + line["IQ"] - line["YQ"]
             draft.add_to_bus(line.place, line["I"], Pd=p_mw, Qd=q_mvar)
+            if line["DGENF"]:
+                draft.add_fixed_generation(line.place, line["I"], line["DGENP"], line["DGENQ"])
     for (line,) in sections["bus"]:
         draft.add_to_bus(line.place, line["I"], Gs=line["GL"], Bs=line["BL"])
     for (line,) in sections["fixed shunt"]:
@@ -84,8 +95,7 @@ def _add_loads_and_shunts(draft: Draft, sections: dict[str, list[Record]]) -> No
 
 
 def _add_generators(draft: Draft, records: list[Record]) -> None:
-    remote, at_load_bus = [], []
-    for number, (line,) in enumerate(records, 1):
+    for (line,) in records:
         draft.add_unit(
             line.place,
             bus=line["I"],
@@ -93,21 +103,6 @@ def _add_generators(draft: Draft, records: list[Record]) -> None:
             status=line["STAT"],
             Pmax=line["PT"],
             Pmin=line["PB"],
-        )
-        if line["STAT"] and draft.bus(line.place, line["I"])["type"] == FREE:
-            at_load_bus.append(number)
-        elif line["STAT"] and line["IREG"] not in (0, line["I"]):
-            remote.append(number)
-    if at_load_bus:
-        draft.notes.append(
-            f"{listed(at_load_bus, 'generator', 'generators')}: in service at a bus of type 1, "
-            "where PSS/E would leave a unit out. The model dispatches it, and it holds no voltage. "
-            "To leave it out, set its in_service to false in the generator table."
-        )
-    if remote:
-        draft.notes.append(
-            f"the voltage set-point of {listed(remote, 'generator', 'generators')} is meant for "
-            "a remote bus; the model holds it at the unit's own."
         )
 
 
@@ -224,7 +219,7 @@ def _correction(winding: Line, ratio: float, corrections: dict[float, Record]) -
     settings = [setting for setting, _ in points]
     if len(numbers) % width or len(points) < 2 or settings != sorted(settings):
         raise record[0].error(f"give two or more points of {width} numbers each, in rising order.")
-    setting = winding["ANG"] if abs(winding["COD"]) in _PHASE_CONTROL else ratio
+    setting = winding["ANG"] if abs(winding["COD"]) in PHASE_CONTROL else ratio
     return complex(np.interp(setting, settings, [factor for _, factor in points]))
 
 

@@ -11,6 +11,8 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import check_bus_count
 
 REVISIONS = range(30, 36)
+PHASE_CONTROL = (3, 5)
+"""The values of a winding's COD under which its angle moves."""
 
 # Each kind of line up to the last field that is read, with the defaults. `-` is a field that is
 # not read, `-*N` is N of them, `34:` marks a field that came with that revision, and `<31:` one
@@ -18,20 +20,22 @@ REVISIONS = range(30, 36)
 _LAYOUTS = {
     "case": "IC=0 SBASE=100 REV=0",
     "bus": "I - BASKV=0 IDE=1 <31:GL=0 <31:BL=0 AREA=1 ZONE=1 -*3 33:NVHI=1.1 33:NVLO=0.9",
-    "load": "I - STATUS=1 -*2 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 -*3 34:DGENP=0 34:DGENQ=0 34:DGENF=0",
+    "load": "I - STATUS=1 -*2 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 - 32:SCALE=1 - "
+    "34:DGENP=0 34:DGENQ=0 34:DGENF=0",
     "fixed shunt": "I - STATUS=1 GL=0 BL=0",
-    "generator": "I -*5 VS=1 IREG=0 35:- -*6 STAT=1 - PT=9999 PB=-9999",
+    "generator": "I -*3 QT=9999 QB=-9999 VS=1 IREG=0 35:- -*6 STAT=1 - PT=9999 PB=-9999",
     "branch": "I J - R=0 X B=0 34:NAME RATE=0 -*2 34:-*9 GI=0 BI=0 GJ=0 BJ=0 STAT=1",
     "switching device": "I J - X=0.0001 RATE=0 -*11 STAT=1",
     "transformer": "I J K=0 - CW=1 CZ=1 CM=1 MAG1=0 MAG2=0 -*2 STAT=1 -*9 34:ZCOD=0",
     "impedances": "R1-2=0 X1-2 SBASE1-2 R2-3=0 X2-3 SBASE2-3 R3-1=0 X3-1 SBASE3-1",
     "winding": "WINDV NOMV=0 ANG=0 RATE=0 -*2 34:-*9 COD=0 - 35:- -*5 TAB=0",
-    "two-terminal DC": "- MDC=0 - SETVL VSCHD",
-    "VSC DC": "- MDC=1",
-    "converter": "IBUS TYPE - DCSET -*4 SMAX=0",
+    "area": "- ISW=0 PDES=0",
+    "two-terminal DC": "- MDC=0 RDC=0 SETVL VSCHD",
+    "VSC DC": "- MDC=1 RDC=0",
+    "converter": "IBUS TYPE - DCSET - ALOSS=0 BLOSS=0 MINLOSS=0 SMAX=0",
     "multi-terminal DC": "- NCONV NDCBS NDCLN MDC=0",
     "FACTS": "- I J=0 MODE=1",
-    "switched shunt": "I 35:- - 32:- 32:STAT=1 -*3 35:- -*2 BINIT=0",
+    "switched shunt": "I 35:- MODSW=1 32:- 32:STAT=1 -*3 35:- -*2 BINIT=0",
     "induction machine": "I - STAT=1",
     "substation switch": "-*5 STATUS=1",
 }
@@ -99,8 +103,13 @@ class Line:
     source: str
     revision: int
     kind: str
-    place: str
+    number: int
+    """In the file, from 1."""
     fields: Sequence[str]
+
+    @property
+    def place(self) -> str:
+        return f"line {self.number}"
 
     def __getitem__(self, name: str) -> float:
         return self.get(name, _layout(self.kind, self.revision)[name][1])
@@ -170,8 +179,6 @@ class RawFile:
             )
         if revision not in REVISIONS:
             raise header.error(f"this RAW file is revision {revision:g}. Save it as 30 to 35.")
-        if header["IC"]:
-            raise header.error("this RAW file holds changes to another case. Save the whole case.")
         self._revision = int(revision)
         self._next += 2  # Two lines of free text, which may be empty.
         return header
@@ -258,7 +265,7 @@ class RawFile:
         end = data.end() if data else 0
         self._last_place, self._last_comment = f"line {self._next}", text[end:]
         fields = _FIELD.findall(text[:end].rstrip())[:-1] or [""]
-        line = Line(self._source, self._revision, kind, self._last_place, fields)
+        line = Line(self._source, self._revision, kind, self._next, fields)
         if self._last_comment[:1] not in ("", "/"):
             raise line.error("a quote opens here and never closes.")
         return line

@@ -1,13 +1,14 @@
 """What every reader hands on: MATPOWER's tables, with the place in the file of each row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
+from ccopf_agents.study.cases.omissions import Note
 
 # The leading columns of each table, as far as the model reads them, in MATPOWER's order.
 COLUMNS = {
@@ -105,12 +106,14 @@ class Tables:
     dcline: Rows
     gencost: Rows
     """No rows, or a row for each generator; model 0 where a generator has no cost."""
-    notes: Sequence[str]
-    merged: Sequence[int]
+    notes: Sequence[Note]
+    merged: Sequence[int] = ()
     """Buses of the file that became part of another."""
-    storage: Storage | None
-    unit_mvar: Mapping[int, float]
+    storage: Storage | None = None
+    unit_mvar: Mapping[int, float] = field(default_factory=dict)
     """The row of a generator that holds no voltage → the fixed Mvar that it draws."""
+    fixed_generation: Mapping[float, complex] = field(default_factory=dict)
+    """A bus's number → the MW + j·Mvar of what feeds it and is neither dispatched nor load."""
 
 
 def angle_bounds_deg(stated: Floats) -> Floats:

@@ -11,8 +11,9 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import MAX_BUS_PERIODS
 from ccopf_agents.files.table import column_key
 from ccopf_agents.files.validation import listing
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.arrays import Ints
 from ccopf_agents.study.cases.case import Case
+from ccopf_agents.study.loads import Load, LoadColumn, scaled_by_factors, spread_over_buses
 from ccopf_agents.study.regions.assign import rows_by_label
 from ccopf_agents.study.series.read import Series, SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
@@ -30,15 +31,19 @@ def read_load(
     region_rows: Mapping[str, Ints],
     files: SeriesFiles,
     other_columns: Collection[str] = (),
-) -> tuple[Floats, Floats]:
-    """MW and Mvar, bus × period. A file may also hold `other_columns`, such as the farms'."""
+) -> Load:
+    """A file may also hold `other_columns`, such as the farms'."""
     if isinstance(profile, str | SeriesFile):
         series = files.open(profile, [*_FACTOR_COLUMNS, *_TOTAL_COLUMNS, *region_rows])
         _check_size(case, len(series.rows))
         column = _factor_column(series)
         if column is None:
             groups = _column_groups(series, case, region_rows, other_columns)
-            return _from_mw(series, groups, case, files.notes)
+            header, source = series.table.header, series.table.source
+            columns = [
+                LoadColumn(header[at], rows, series.values(at)) for at, rows in groups.items()
+            ]
+            return spread_over_buses(case, columns, len(series.rows), source, files.notes)
         _note_unread(series, _strays(series, {column}, other_columns))
         factors = series.values(column)
         for period in np.flatnonzero(factors < 0)[:1]:
@@ -51,7 +56,7 @@ def read_load(
             f"load_profile multiplies the case's load by up to {factors.max():g}. "
             "It takes factors, such as 0.95, and neither per cent nor MW."
         )
-    return case.buses.load_mw * factors, case.buses.load_mvar * factors
+    return scaled_by_factors(case, factors, files.notes)
 
 
 def _check_size(case: Case, periods: int) -> None:
@@ -188,32 +193,3 @@ def _match(titles: Mapping[int, str], groups: Collection[str]) -> dict[int, str]
         if len(options) == 1:
             (matched[column],) = options
     return matched
-
-
-def _from_mw(
-    series: Series, groups: Mapping[int, Ints], case: Case, notes: list[str]
-) -> tuple[Floats, Floats]:
-    """Each group's buses keep their shares of its load, and their power factors."""
-    base_mw, source = case.buses.load_mw[:, 0], series.table.source
-    load_mw = np.tile(case.buses.load_mw, len(series.rows))
-    load_mvar = np.tile(case.buses.load_mvar, len(series.rows))
-    untouched = base_mw != 0
-    for column, rows in groups.items():
-        given_mw, total_mw = series.values(column), base_mw[rows].sum()
-        untouched[rows] = False
-        if abs(total_mw) > 1e-9:
-            load_mw[rows] *= given_mw / total_mw
-            load_mvar[rows] *= given_mw / total_mw
-        elif len(rows) == 1:
-            load_mw[rows] = given_mw
-        elif given_mw.any():
-            raise InputError(
-                f"{source}: the case has no load in {series.table.header[column]!r}, so there is "
-                "no way to spread that column over buses. Give MW per bus in service."
-            )
-    if untouched.any():
-        buses = listing(case.buses.number[untouched].tolist())
-        notes.append(f"{source} has no column for bus {buses}: the case's load stands there.")
-    if np.abs(load_mw).sum(axis=0).max() < np.abs(base_mw).sum() / 20:
-        notes.append(f"{source} is read as MW, and gives under 5% of the case's load.")
-    return load_mw, load_mvar

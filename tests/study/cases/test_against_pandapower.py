@@ -51,6 +51,27 @@ def test_a_dc_line_with_losses(pp, tmp_path):
     assert cost == pytest.approx(net.res_cost, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("kind", "arguments", "words"),
+    [
+        ("dcline", (0, 1, 0, 0, 0, 1, 1), "with a p_mw of 0"),
+        ("dcline", (1, 0, -1, 4, 0, 1, 1), "runs backwards"),
+        ("asymmetric_load", (1, 1, 2, 3), "three phases"),
+        ("sgen", (1, 60), "outside min_p_mw to max_p_mw"),
+    ],
+)
+def test_where_the_costs_differ_a_note_says_so(pp, tmp_path, kind, arguments, words):
+    net = one_line(pp)
+    pp.create_load(net, 1, 150)
+    pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=200)
+    pp.create_poly_cost(net, 0, "gen", 30)
+    getattr(pp, f"create_{kind}")(net, *arguments, max_p_mw=50)
+    study = ccopf.load_study({"case": net, **DC, "dc_lines": "optimised"})
+    pp.rundcopp(net)
+    assert abs(ccopf.run_central(study, tmp_path).cost - net.res_cost) > 1
+    assert any(words in note for note in study.notes)
+
+
 def test_a_controllable_loads_mvar_lower_the_voltage(pp, tmp_path):
     net = one_line(pp)
     limits = {"min_p_mw": 50, "max_p_mw": 50, "min_q_mvar": 40, "max_q_mvar": 40}

@@ -136,17 +136,32 @@ def test_a_dc_line_delivers_its_schedule_less_its_losses(tmp_path):
     assert case.dc_line_mw.tolist() == [40, 0, 0, 0, 0, -37]
 
 
+def test_a_schedule_that_runs_backwards_loses_power_too(tmp_path):
+    case = read(tmp_path, changed(("dcline", [1, 6, 1, -38, 0, *[0] * 10, 1, 0.05])))
+    assert case.dc_line_mw == pytest.approx([-38, 0, 0, 0, 0, 41])
+
+
+@pytest.mark.parametrize(
+    "rest", [[40, 41], [-40, -38], [0, 0, *[0] * 10, -1, 0], [0, 0, *[0] * 10, 0, -0.05]]
+)
+def test_a_dc_line_that_makes_power_is_refused(tmp_path, rest):
+    with refused("line 33: DC line 1 would deliver more than it is sent"):
+        read(tmp_path, changed(("dcline", [1, 6, 1, *rest])))
+
+
 def test_a_dc_line_has_matpowers_limits_and_losses(tmp_path):
     line = [1, 6, 1, 40, 0, *[0] * 4, -20, 50, *[0] * 4, 1, 0.05]
     case = read(tmp_path, changed(("dcline", [2, 3, 0, *line[3:]]), ("dcline", line)))
     lines = case.dc_lines
     assert (lines.name, lines.from_bus, lines.to_bus, lines.max_mw) == ("DC line 2", 1, 6, 50)
     # Backwards, the limit holds at the to-bus.
-    assert lines.min_mw * (1 - lines.loss_fraction) - lines.loss_mw == pytest.approx([-20])
+    assert lines.min_mw - lines.loss_mw == -20
     assert not case.dc_line_notes(optimised=True)
 
 
-@pytest.mark.parametrize("rest", [[], [0, 0, 1, 1, 9, 5], [0, 0, 1, 1, 0, "Inf", 0, 0, 0, 0, 3, 0]])
+@pytest.mark.parametrize(
+    "rest", [[], [0, 0, 1, 1, "NaN", 5], [0, 0, 1, 1, 0, "Inf", 0, 0, 0, 0, 3, 0]]
+)
 def test_a_dc_line_without_usable_limits_keeps_its_schedule(tmp_path, rest):
     case = read(tmp_path, changed(("dcline", [1, 6, 1, 40, 37, *rest])))
     lines = case.dc_lines

@@ -161,11 +161,6 @@ def test_faults_are_named(tmp_path, text, words):
         read(tmp_path, text)
 
 
-def test_what_the_model_leaves_aside_is_noted(tmp_path):
-    (interfaces,) = read(tmp_path, TEXT + "mpc.if.map = [1 2];").notes
-    assert "interface limits" in interfaces
-
-
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     at=st.integers(0, len(TEXT)),

@@ -52,7 +52,8 @@ def test_numbering(tmp_path):
     assert case.area.tolist() == [2, 2, 2, 1, 1, 1, 2]
     assert (case.isolated_buses, case.idle_branches) == ({5}, {4})
     assert case.generators.bus.tolist() == [0, 3, 2, 8]
-    assert case.buses.load_mw[:, 0].tolist() == [0, 0, 0, 90, 23, 8, 0]
+    assert case.buses.load_mw[:, 0].tolist() == [0, 0, 0, 90, 25, 8, 0]
+    assert case.fixed_generation_mw.tolist() == [0, 0, 0, 0, 2, 0, 0]
     np.testing.assert_equal(case.buses.held_voltage_pu, [1.02, np.nan, 1, 1.01, *[np.nan] * 3])
     assert "zone 1 is 'East', 2 is 'West'" in case.notes[0]
 
@@ -88,7 +89,7 @@ def test_controllable_storage(tmp_path):
     assert (store.name, store.bus, store.power_mw) == ("storage 3", 3, 4)
     assert (store.energy_mwh, store.initial_mwh) == (18, 3)
     assert case.buses.load_mw[3, 0] == 90
-    for words in ("takes 4 MW", "efficiency_percent of net.storage[3]", "stays idle"):
+    for words in ("takes the smaller", "efficiency_percent of net.storage[3]", "stays idle"):
         assert any(words in note for note in case.notes)
 
 

@@ -122,7 +122,8 @@ def test_what_came_with_revision_34(tmp_path):
     }.items():
         text = text.replace(f"BEGIN {section} DATA\n", f"BEGIN {section} DATA\n{record}\n")
     case = read(tmp_path, text)
-    assert (case.buses.load_mw[0, 0], case.buses.shunt_mvar[0]) == (18, -15)
+    assert (case.buses.load_mw[0, 0], case.buses.shunt_mvar[0]) == (30, -15)
+    assert (case.fixed_generation_mw[0], case.fixed_generation_mvar[0]) == (12, 4)
     switch = case.branches.take(case.branches.number == 8)
     assert (switch.to_bus, switch.x_pu, switch.rating_mw) == (4, 0.0002, 70)
     with refused("an open switch in a substation"):
@@ -193,7 +194,7 @@ def test_dc_lines_carry_their_schedule(tmp_path, section, record, draw):
         (raw().replace(", 33,", ", 30,"), "line 10: fixed shunt data begins here"),
         (raw().replace(", 33, 0, 0, 60", ""), "line 1: this RAW file names no revision"),
         (raw().replace(", 33,", ", 34,"), "line 14: in revision 34 a branch has its quoted name"),
-        ("1" + raw()[1:], "line 1: this RAW file holds changes"),
+        ("1" + raw(generator="")[1:], "line 1: this RAW file holds changes"),
         (raw().replace("0 / BEGIN FIXED SHUNT DATA\n", ""), "line 10: generator data begins here"),
         (raw().partition("\n2,3,")[0], "line 14: the file ends within its branch data"),
         (raw().replace("0.2", "O.2"), "line 15: X of this branch line is 'O.2'"),
