@@ -121,3 +121,7 @@ class SolverError(FederationError):
 
     def __init__(self, message: str) -> None:
         super().__init__(message, public_reason="its solver failed")
+
+
+class InaccurateSumsError(FederationError):
+    """The noise of `te` has spoiled a sum. All ISOs find that together, and none is at fault."""

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ccopf_agents.errors import (
     CcopfError,
+    InaccurateSumsError,
     InfeasibleError,
     NoAcSolutionError,
     PeerError,
@@ -109,9 +110,12 @@ class Agent:
             except InfeasibleError as verdict:
                 channel.finish()
                 return verdict
-            except NoAcSolutionError as verdict:  # All reach it together, and none is at fault.
+            except (NoAcSolutionError, InaccurateSumsError) as verdict:
+                # All reach these together, and none is at fault.
+                step = self._steps_begun[-1][0]
                 channel.finish()
-                return Failure(str(verdict), step="solve")
+                is_ac = isinstance(verdict, NoAcSolutionError)
+                return Failure(str(verdict), step="solve" if is_ac else step)
             self._put_on_disk(result)
             channel.finish()
         return result

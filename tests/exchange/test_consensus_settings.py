@@ -88,7 +88,8 @@ def test_any_accepted_weights_share_and_sum_to_the_tolerance(count, seed, tolera
         exchanges = Exchanges(Peers(channel, Graph(names, federation.links)), federation)
         own = np.array(values[exchanges.peers.index])
         blocks = exchanges.share("share", {"x": own}, lambda _: {"x": ()})
-        return [b["x"] for b in blocks.values()], exchanges.private_sum("sum", x=(own, 1.0))["x"]
+        total = exchanges.private_sum("sum", {"x": own}, x=1.0)["x"]
+        return [b["x"] for b in blocks.values()], total
 
     for shared, total in run_in_threads(graph, agent).values():
         np.testing.assert_allclose(shared, values, rtol=tolerance or 1e-11)

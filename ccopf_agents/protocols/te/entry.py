@@ -65,6 +65,14 @@ _DISCLOSURES = (
         "By PP-AAC: the total cost, every bus's state at the optimum, and the binding limits' "
         "charge on each state",
     ),
+    listed(
+        "check",
+        "range_mw range_varies demand_mw fixed_states wind_states cost unit_states inaccurate "
+        "cost_error",
+        "all",
+        "As exact sums: those totals of PP-AAC once more, whether any ISO finds their error too "
+        "large, and how far that error can move the cost",
+    ),
 )
 
 

@@ -21,7 +21,8 @@ _SIGMA_PER_MAGNITUDE = 50.0
 class Exchanges:
     def __init__(self, peers: Peers, federation: Federation) -> None:
         self.peers, self._federation = peers, federation
-        tolerance = federation.consensus_tolerance if federation.sharing == "aac-fixed" else None
+        self.is_approximate = federation.sharing == "aac-fixed"
+        tolerance = federation.consensus_tolerance if self.is_approximate else None
         self._consensus = Consensus(peers, ConsensusRounds.of(federation), tolerance)
         self.mean = self._consensus.mean
         seed = None if federation.seed is None else (federation.seed, peers.index)
@@ -39,12 +40,11 @@ class Exchanges:
             return relay(self.peers, phase, own, by_member)
         return self._consensus.share(phase, own, by_member)
 
-    def private_sum(self, phase: str, **own: tuple[Floats, float]) -> Mapping[str, Floats]:
-        """Each addend comes with its public order of magnitude, which sizes the noise."""
+    def private_sum(self, phase: str, addends: Arrays, **magnitudes: float) -> Mapping[str, Floats]:
+        """Each addend has a public order of magnitude, which sizes the noise."""
         federation = self._federation
         sigma = {
             kind: federation.noise_sigma or _SIGMA_PER_MAGNITUDE * magnitude
-            for kind, (_, magnitude) in own.items()
+            for kind, magnitude in magnitudes.items()
         }
-        addends = {kind: addend for kind, (addend, _) in own.items()}
         return self._consensus.private_sum(phase, addends, sigma, federation.noise_gamma, self.rng)

@@ -19,6 +19,7 @@ from ccopf_agents.problem.program import Program
 from ccopf_agents.problem.row_keys import LIMITS, SUPPLY, RowKeys, in_each_period
 from ccopf_agents.problem.shedding.refiner import all_standby, ports_with
 from ccopf_agents.protocols.opening import Boundary
+from ccopf_agents.protocols.te.accuracy import Accuracy
 from ccopf_agents.protocols.te.exchanges import Exchanges
 from ccopf_agents.protocols.te.masked_inverse import masked_inverse
 from ccopf_agents.protocols.te.masks import Mask
@@ -55,13 +56,16 @@ def formulate(
     federation: Federation,
     exchanges: Exchanges,
     sums: SecureSum,
+    accuracy: Accuracy,
     boundary: Boundary,
 ) -> Formulated:
     name, periods = exchanges.peers.name, federation.periods
 
     def sum_ranges(own: Arrays) -> Arrays:
-        range_mw, varies = (own["range_mw"], POWER_MW), (1.0 * own["range_varies"], 1.0)
-        return exchanges.private_sum("range", range_mw=range_mw, range_varies=varies)
+        addends = {kind: 1.0 * addend for kind, addend in own.items()}
+        totals = exchanges.private_sum("range", addends, range_mw=POWER_MW, range_varies=1.0)
+        accuracy.check_ranges(addends, totals)
+        return totals
 
     network = build_network(region, federation.power_flow)
     formulation, agreed = ready.formulate(region, federation, network, sum_ranges, sums.total)
@@ -86,14 +90,17 @@ def formulate(
         columns,
     )
 
+    addends = {
+        "demand_mw": formulation.demand_mw,
+        "fixed_states": response @ formulation.fixed_rhs,
+        "wind_states": response @ formulation.error_rhs,
+    }
     totals = exchanges.private_sum(
-        "loads",
-        demand_mw=(formulation.demand_mw, POWER_MW),
-        fixed_states=(response @ formulation.fixed_rhs, STATE_PU),
-        wind_states=(response @ formulation.error_rhs, STATE_PU),
+        "loads", addends, demand_mw=POWER_MW, fixed_states=STATE_PU, wind_states=STATE_PU
     )
     error_states = totals["wind_states"][local_states]
     limits = Limits(region, federation, network, error_states, exchanges.rng)
+    accuracy.check_loads(addends, totals, limits, network, local_states)
     fixed_values = limits.rows @ totals["fixed_states"][local_states]
 
     # Only its owner knows how states make a flow. So the states' sensitivities go out under a

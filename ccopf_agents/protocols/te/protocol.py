@@ -15,6 +15,7 @@ from ccopf_agents.problem.formulation import cost_of
 from ccopf_agents.problem.limits.selection import RELIEF, foreign_shortfall
 from ccopf_agents.problem.row_keys import LIMITS, SUPPLY, RowKey, worst_first
 from ccopf_agents.protocols.opening import Boundary
+from ccopf_agents.protocols.te.accuracy import Accuracy
 from ccopf_agents.protocols.te.encrypt import encrypt, share
 from ccopf_agents.protocols.te.entry import require_papers_model
 from ccopf_agents.protocols.te.exchanges import Exchanges
@@ -26,10 +27,10 @@ def run(
     region: Region, federation: Federation, peers: Peers, sums: SecureSum, boundary: Boundary
 ) -> RegionResult:
     require_papers_model(federation)
-    exchanges = Exchanges(peers, federation)
+    exchanges, accuracy = Exchanges(peers, federation), Accuracy(region, federation, sums)
 
     peers.channel.begin_step("formulate")
-    formulated = formulate(region, federation, exchanges, sums, boundary)
+    formulated = formulate(region, federation, exchanges, sums, accuracy, boundary)
 
     peers.channel.begin_step("encrypt")
     mask, masked_block = encrypt(formulated, exchanges.rng)
@@ -43,11 +44,12 @@ def run(
     peers.channel.begin_step("agree")
     solution = agree(program, own_solution, exchanges)
     if solution.overruns.any():
+        accuracy.check_shortage(float(np.abs(solution.overruns).max()))
         raise _infeasible(formulated, solution.overruns, peers)
 
     peers.channel.begin_step("decrypt")
     x = mask @ solution.x[program.spans[peers.name]]
-    return _settle(formulated, solution, x, program.cost(solution.x), exchanges)
+    return _settle(formulated, solution, x, program.cost(solution.x), exchanges, accuracy)
 
 
 def _settle(
@@ -56,6 +58,7 @@ def _settle(
     x: Floats,
     masked_cost: float,
     exchanges: Exchanges,
+    accuracy: Accuracy,
 ) -> RegionResult:
     """One private sum gives the total cost, the states for flows, and what prices need."""
     formulation, limits = formulated.formulation, formulated.limits
@@ -66,15 +69,21 @@ def _settle(
     schedule = formulation.schedule(ports, x)
     own_cost = cost_of(formulation.region, formulation.federation, schedule)
     injected_rhs = ports.injected_rhs(ports.outputs(x))
+    addends = {
+        "cost": np.array(own_cost),
+        "unit_states": formulated.response @ injected_rhs,
+        "state_prices": state_prices,
+    }
     totals = exchanges.private_sum(
         "settle",
-        cost=(np.array(own_cost), max(abs(masked_cost), 1.0)),
-        unit_states=(formulated.response @ injected_rhs, STATE_PU),
-        state_prices=(state_prices, POWER_MW * np.abs(solution.multipliers).max()),
+        addends,
+        cost=max(abs(masked_cost), 1.0),
+        unit_states=STATE_PU,
+        state_prices=POWER_MW * np.abs(solution.multipliers).max(),
     )
     states = (formulated.fixed_states + totals["unit_states"])[formulated.local_states]
     rhs_price = formulated.response.T @ totals["state_prices"]
-    return RegionResult.of(
+    result = RegionResult.of(
         schedule,
         limits.describe(states, multipliers),
         objective=float(totals["cost"]),
@@ -84,6 +93,8 @@ def _settle(
         statistics=solution.statistics,
         convergence=solution.convergence,
     )
+    accuracy.check_result(addends, result)
+    return result
 
 
 def _infeasible(formulated: Formulated, overruns: Floats, peers: Peers) -> InfeasibleError:

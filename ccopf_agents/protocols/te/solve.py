@@ -73,9 +73,12 @@ def agree(program: MaskedProgram, own: MaskedSolution, exchanges: Exchanges) -> 
     )
     votes = relay(peers, "confirm", {"confirmed": np.array(confirmed, np.uint8)})
     if doubters := [member for member, vote in votes.items() if not vote["confirmed"]]:
+        fix = "Choose a more accurate --solver, or leave it out"
+        if exchanges.is_approximate:
+            fix = "Lower `consensus.tolerance`, or choose a more accurate --solver"
         raise SolverError(
             f"The ISOs' solutions do not agree: the joint one is not a feasible optimum for "
-            f"{', '.join(doubters)}. Choose a more accurate --solver, or leave it out."
+            f"{', '.join(doubters)}. {fix}."
         )
     return replace(own, x=x, multipliers=mean["multipliers"])
 
