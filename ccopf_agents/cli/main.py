@@ -32,6 +32,9 @@ def main() -> None:
                 raise unspellable(error) from None
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
+    except MemoryError:
+        print("Error: this process has reached its memory limit.", file=sys.stderr)
+        sys.exit(CcopfError.exit_code)
     except CcopfError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import RootModel
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.json_size import check_json_size
 from ccopf_agents.files.text import read_text
 from ccopf_agents.files.validation import validate
 from ccopf_agents.files.yaml_file import Document, Place
@@ -77,6 +78,7 @@ def parse_json(text: str, source: str) -> Document:
             raise InputError(f"{source}: the key {key!r} is repeated in an entry{owner}. Keep one.")
         return entries
 
+    check_json_size(text, source)
     try:
         return _JsonDocument(source, json.loads(text, object_pairs_hook=without_repeats), text=text)
     except json.JSONDecodeError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.errors import InputError
-from ccopf_agents.files.bounds import MAX_PERIODS
+from ccopf_agents.files.bounds import MAX_PERIODS, MAX_ROWS, check_bus_count, check_bus_periods
 from ccopf_agents.files.entries import entry_faults
 from ccopf_agents.files.validation import suggest
 from ccopf_agents.files.yaml_file import Document, Place
@@ -15,6 +15,22 @@ from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 
 _Faults = Iterator[tuple[Place, str]]
+
+
+def check_size(document: Document) -> None:
+    """Before the entries are checked, and each constant is spread over the periods."""
+    periods = document.data.get("periods")
+    for key, entries in document.data.items():
+        if not isinstance(entries, list):
+            continue
+        if key == "buses":
+            check_bus_count(document.source, entries)
+        if len(entries) > MAX_ROWS:
+            raise InputError(
+                f"{document.source}: {key!r} has more than the limit of {MAX_ROWS:,} entries."
+            )
+        if key == "buses" and isinstance(periods, int) and periods <= MAX_PERIODS:
+            check_bus_periods(document.source, len(entries), periods)
 
 
 def check_entries(entry: RegionEntry, document: Document) -> None:

@@ -14,7 +14,7 @@ from ccopf_agents.files.text import read_text
 from ccopf_agents.files.validation import validate
 from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.formats.header import check_format, parse_json
-from ccopf_agents.formats.region_checks import check_devices, check_entries
+from ccopf_agents.formats.region_checks import check_devices, check_entries, check_size
 from ccopf_agents.formats.region_schema import (
     GeneratorEntry,
     QuadraticEntry,
@@ -64,6 +64,7 @@ def read_region(path: Path) -> Region:
 def parse_region(text: str, source: str) -> Region:
     document = parse_json(text, source)
     check_format(document, FORMAT, VERSION)
+    check_size(document)
     entry = validate(RegionEntry, document)
     check_entries(entry, document)
     costs = [_cost(unit, row, document) for row, unit in enumerate(entry.generators)]

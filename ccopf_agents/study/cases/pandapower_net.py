@@ -7,6 +7,7 @@ from typing import Any
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import check_bus_count
+from ccopf_agents.files.json_size import check_json_size
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Net:
 
     def __init__(self, source: str, text: str) -> None:
         self._source = source
+        check_json_size(text, source)
         try:
             members = _unwrap(json.loads(text))
         except json.JSONDecodeError as error:
