@@ -4,17 +4,16 @@ import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import CONFIGS
 from ccopf_agents.files.bounds import MAX_PERIODS
-from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.table import Table
 from ccopf_agents.model.wind import Mixture, Wind
 from ccopf_agents.study.load import load_study
+from ccopf_agents.study.series.schema import SeriesFile
 from ccopf_agents.study.study import SplitStudy
 from ccopf_agents.study.wind.history import History, read_history
 
@@ -63,7 +62,7 @@ def read_days(numbers: Sequence[int]) -> Iterator[Day]:
 
 def _history(wind: Wind) -> History:
     files = (
-        locate(f"rts-gmlc:WIND/{kind}_wind.csv", Path()) for kind in ("DAY_AHEAD", "REAL_TIME")
+        SeriesFile(file=f"rts-gmlc:WIND/{kind}_wind.csv") for kind in ("DAY_AHEAD", "REAL_TIME")
     )
     history = read_history(*files, dict(zip(wind.names, wind.capacity_mw.tolist(), strict=True)))
     assert len(history.days) == DAYS * HOURS, history.notes

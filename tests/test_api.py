@@ -29,7 +29,7 @@ FUNCTIONS = {
 }
 TABLE = "where to_frame iso"
 CLASSES = {
-    "Study": "name isos links periods protocol notes",
+    "Study": "name isos links periods protocol notes readings",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
     "reserves devices settlement angles",

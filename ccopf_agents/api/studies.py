@@ -57,7 +57,12 @@ class Study:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a user should know about how the files were read."""
-        return self._loaded.notes
+        return self._loaded.notes + self._loaded.warnings
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        """How each series file was read: column, unit, step, zone, periods and range."""
+        return self._loaded.readings
 
 
 def load_study(source: Location | Mapping[str, Any] | None = None, /, **overrides: object) -> Study:
@@ -72,7 +77,7 @@ def load_study(source: Location | Mapping[str, Any] | None = None, /, **override
             raise InputError(f"{key}=None has no meaning. Give it a value, or leave it out.")
     keys = {key: "none" if value is None else value for key, value in overrides.items()}
     loaded = load.load_study(source, keys)
-    _warn(loaded.notes)
+    _warn(loaded.notes + loaded.warnings)
     return Study(loaded)
 
 

@@ -18,6 +18,7 @@ def command(study: StudyPath = None, day: Day = None, power_flow: PowerFlow = No
     from ccopf_agents.protocols.preflight import caveats, check_runnable, outlook, region_caveats
     from ccopf_agents.study.adequacy import assess_adequacy
     from ccopf_agents.study.load import load_study
+    from ccopf_agents.study.study import labelled
 
     loaded = load_study(study, {"day": day, "power_flow": power_flow})
     federation, regions = loaded.federation, loaded.regions
@@ -27,10 +28,9 @@ def command(study: StudyPath = None, day: Day = None, power_flow: PowerFlow = No
     _print_devices(loaded)
     _print_periods(adequacy)
     print()
-    for note in dict.fromkeys(
-        [*loaded.notes, *caveats(federation), *region_caveats(federation, regions)]
-    ):
-        print(f"Note: {note}")
+    notes = [*loaded.notes, *caveats(federation), *region_caveats(federation, regions)]
+    for line in labelled(loaded.readings, notes, loaded.warnings):
+        print(line)
     for title, text in zip(("Estimate", "Warning"), outlook(federation, regions), strict=True):
         if text:
             print(f"{title}: {text}")

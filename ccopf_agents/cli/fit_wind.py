@@ -2,12 +2,15 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import MAX_COMPONENTS, MAX_PERIODS
+
+if TYPE_CHECKING:
+    from ccopf_agents.study.series.schema import SeriesFile
 
 
 def command(
@@ -33,15 +36,30 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="[FARM=]COLUMN",
-            help="The column of forecasts, as the header spells it; repeat it for several farms.",
+            help="The column of forecasts, as the header spells it; repeat it for several farms, "
+            "or for several columns of one farm, which are added up.",
         ),
     ] = None,
     actual_column: Annotated[
         list[str] | None,
         typer.Option(metavar="[FARM=]COLUMN", help="The column of actual output, likewise."),
     ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="The unit of the values: kW, MW, GW, kWh, MWh, GWh, % or pu. This and the next "
+            "three hold for both files; given twice, the second is for the actuals."
+        ),
+    ] = None,
+    time_column: Annotated[
+        list[str] | None, typer.Option(help="The column that places the rows in time.")
+    ] = None,
+    stamps: Annotated[
+        list[str] | None,
+        typer.Option(metavar="start|end", help="Whether a row's time starts or ends its period."),
+    ] = None,
     time_zone: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(help="The zone of timestamps that carry none, such as Europe/Berlin."),
     ] = None,
     levels: Annotated[
@@ -66,25 +84,19 @@ def command(
     from ccopf_agents.processes.resources import prefer_one_blas_thread
 
     prefer_one_blas_thread()
-    from ccopf_agents.files.paths import locate
     from ccopf_agents.files.text import refuse_existing, write_new_text
     from ccopf_agents.files.yaml_file import printable
-    from ccopf_agents.study.series.zones import zone_named
     from ccopf_agents.study.wind.fit import fit_wind
     from ccopf_agents.study.wind.history import read_history
     from ccopf_agents.study.wind.mixture import fitted_file_text
 
     refuse_existing(out)
-    try:
-        zone = zone_named(time_zone) if time_zone else None
-    except ValueError as error:
-        raise InputError(f"--time-zone: {error}") from None
+    declared = {"unit": unit, "time_column": time_column, "stamps": stamps, "time_zone": time_zone}
     data = read_history(
-        locate(history, Path()),
-        locate(actuals, Path()) if actuals else None,
+        _source(history, declared, 0),
+        _source(actuals or history, declared, -1),
         _capacities(capacity or []),
         date_order,
-        zone=zone,
         forecast_columns=_columns(forecast_column or []),
         actual_columns=_columns(actual_column or []),
     )
@@ -94,6 +106,7 @@ def command(
         f"Farms: {', '.join(data.farms)}",
         f"Components: {', '.join(map(str, sizes))}, the lowest BIC of up to {max_components}, "
         f"on {fit.fitted_days} days.",
+        *(f"Read {line}" for line in data.readings),
         *data.notes,
         f"How often each quantile is exceeded on {data.days.max() + 1} held-out days "
         f"({len(data.days):,} periods), a fifth at a time:",
@@ -114,6 +127,16 @@ def command(
     if max_components in sizes:
         print("The largest mixture tried was the best; a higher --max-components may fit closer.")
     print(f"Wrote {out}. Name it as `error` under `wind` in a study.")
+
+
+def _source(file: str, options: dict[str, list[str] | None], position: int) -> "SeriesFile":
+    """A file with the first, or the last, value of each option."""
+    from ccopf_agents.files.validation import validate
+    from ccopf_agents.files.yaml_file import Document
+    from ccopf_agents.study.series.schema import SeriesFile
+
+    keys = {key: values[position] for key, values in options.items() if values}
+    return validate(SeriesFile, Document("fit-wind", {"file": file, **keys}))
 
 
 def _columns(entries: list[str]) -> list[tuple[str, str]]:

@@ -46,8 +46,9 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 def load_with_notes(study: Path | None, **overrides: object) -> "SplitStudy":
     from ccopf_agents.study.load import load_study
+    from ccopf_agents.study.study import labelled
 
     loaded = load_study(study, overrides)
-    for text in loaded.notes:
-        note(f"Note: {text}")
+    for line in labelled(loaded.readings, loaded.notes, loaded.warnings):
+        note(line)
     return loaded

@@ -22,10 +22,10 @@ def command(
     from ccopf_agents.formats.private_files import create_output
     from ccopf_agents.formats.region_file import region_bytes
 
-    region, notes = build_region(description, read_federation(federation).federation)
+    region, lines = build_region(description, read_federation(federation).federation)
     create_output(out, region_bytes(region))
-    for text in notes:
-        note(f"Note: {text}")
+    for line in lines:
+        note(line)
     reference = region.buses.number[region.buses.is_reference]
     print(
         f"Wrote {out} for {region.name}: {len(region.buses):,} buses, "

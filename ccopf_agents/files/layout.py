@@ -8,10 +8,11 @@ from itertools import compress, islice
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.numerals import is_number
 from ccopf_agents.files.workbook import Row
 
 ROWS_ABOVE_HEADER = 50
-_UNITS = {"", "mw", "pu", "h", "hour", "hours", "utc"}
+_UNITS = {"kw", "mw", "gw", "kwh", "mwh", "gwh", "mvar", "pu", "h", "hour", "hours", "utc"}
 
 HeaderTest = Callable[[Sequence[str], Sequence[str]], bool]
 """Whether a row, given the next row of data, is a header."""
@@ -48,41 +49,27 @@ class Layout:
                 return position
             if any(keys):
                 named.append(position)
-            if _is_data(cells) and self.is_header(cells, below):
+            if (
+                _is_data(cells)
+                and self.is_header(cells, below)
+                and not _is_amid_numbers(rows, position)
+            ):
                 passed.append(position)
         # Titles may hold dates too, so the last row that passes is the one on top of the data.
         return next(iter(passed[-1:] + named), None)
 
-    def body(self, header: list[str], rows: Sequence[Row]) -> list[Row]:
-        """The `rows` without comments, a row of units, a closing sentence and a row of totals."""
-        rows = [(line, cells) for line, cells in rows if not _is_comment(cells)]
-        if len(header) > 1:
-            rows = _without_units_and_footnote(rows)
+    def count_keys(self, cells: Sequence[str]) -> int:
+        return len(self.keys.intersection(map(column_key, cells)))
+
+    def body(self, header: list[str], rows: list[Row]) -> tuple[list[Row], list[Row]]:
+        """The `rows` of data, and a closing sentence. A last row of totals is neither."""
+        has_footnote = len(header) > 1 and len(rows) > 1 and _is_footnote(rows[-1][1])
+        footnotes = [rows.pop()] if has_footnote else []
         if rows and self._ends_in_totals(header, rows):
             del rows[-1]
         if not rows:
             raise InputError(f"{self.source} has no rows below its header.")
-        return rows
-
-    def named_columns(
-        self, header: list[str], rows: Sequence[Row]
-    ) -> tuple[list[str], list[list[str]]]:
-        """The header and the cells. A value under no name means that a row has slipped."""
-        # A data frame saves its index as a first column without a name: row numbers, or times.
-        first_is_kept = header[0] or any(row[0] and not row[0].isdigit() for _, row in rows)
-        kept = [first_is_kept, *header[1:]]
-        unnamed, cells = [False] + [not name for name in header[1:]], []
-        for line, row in rows:
-            if any(compress(row, unnamed)) or any(row[len(header) :]):
-                raise InputError(
-                    f"{self.source}, line {line}: a value stands in a column that has no name. "
-                    "Name the column or, if the numbers have decimal commas, put semicolons "
-                    "between columns."
-                )
-            row += [""] * (len(header) - len(row))
-            row[:] = compress(row, kept)  # In place, as a file may have millions of cells.
-            cells.append(row)
-        return list(compress(header, kept)), cells
+        return rows, footnotes
 
     def _is_key(self, title: str) -> bool:
         return column_key(title) in self.keys
@@ -94,21 +81,21 @@ class Layout:
         return last.casefold() in ("total", "sum") and (self._is_key(header[0]) or holds_times)
 
 
-def _without_units_and_footnote(rows: list[Row]) -> list[Row]:
-    if rows and _is_units_row(rows[0][1]):
-        rows = rows[1:]
-    return rows[:-1] if len(rows) > 1 and _is_footnote(rows[-1][1]) else rows
-
-
 def _data_below(rows: Sequence[Row], position: int) -> list[str]:
     return next((cells for _, cells in islice(rows, position + 1, None) if _is_data(cells)), [])
 
 
+def _is_amid_numbers(rows: Sequence[Row], position: int) -> bool:
+    """Whether the row has a number under a number, as a row of data with a mistyped time has."""
+    pairs = zip(rows[position - 1][1], rows[position][1], strict=False)
+    return position > 0 and any(is_number(above) and is_number(cell) for above, cell in pairs)
+
+
 def _is_data(cells: Sequence[str]) -> bool:
-    return not (_is_comment(cells) or _is_units_row(cells))
+    return not (is_comment(cells) or _is_units_row(cells))
 
 
-def _is_comment(cells: Sequence[str]) -> bool:
+def is_comment(cells: Sequence[str]) -> bool:
     # Excel's error values, such as #N/A and #REF!, are data that went wrong.
     return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0!?]+|##+", cells[0])
 
@@ -118,6 +105,9 @@ def _is_footnote(cells: Sequence[str]) -> bool:
     return not any(cells[1:]) and len(re.findall(r"[^\W\d]{2,}\s", cells[0])) > 5
 
 
+def has_unit(cells: Sequence[str]) -> bool:
+    return not _UNITS.isdisjoint(map(column_key, cells))
+
+
 def _is_units_row(cells: Sequence[str]) -> bool:
-    keys = {column_key(cell) for cell in cells}
-    return keys <= _UNITS and bool(keys - {""})
+    return has_unit(cells) and set(map(column_key, cells)) <= _UNITS | {""}

@@ -1,25 +1,41 @@
 """Tables from CSV and xlsx files as people really save them."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import check_table_size
 from ccopf_agents.files.delimited import read_delimited
-from ccopf_agents.files.layout import HeaderTest, Layout, column_key
-from ccopf_agents.files.numerals import Marks, parse_number
+from ccopf_agents.files.heading import heading_around
+from ccopf_agents.files.layout import ROWS_ABOVE_HEADER, HeaderTest, Layout, column_key, is_comment
+from ccopf_agents.files.numerals import Marks, is_number, parse_number
 from ccopf_agents.files.text import decode, read_bytes
 from ccopf_agents.files.workbook import Row, read_sheets
 from ccopf_agents.model.arrays import Floats, Ints
 
-__all__ = ["NoHeaderError", "TextTable", "column_key", "read_table"]
+__all__ = ["NoHeaderError", "RowError", "TextTable", "column_key", "read_table"]
 
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
 _ONLY_DIGITS_AND_POINTS = re.compile(r"[0-9.eE+\-\n]*")
+_CLAUSE_END = re.compile(r";|,(?!\d{3})|\. | - ")
+_SLIPPED = (
+    "a value stands in a column that has no name. Name the column or, if the numbers have decimal "
+    "commas, put semicolons between columns."
+)
+
+
+class RowError(InputError):
+    """Some rows of a table are wrong. The message names the first."""
+
+    faults: Mapping[int, str]
+    """What is wrong, by line."""
 
 
 class NoHeaderError(InputError):
@@ -36,6 +52,12 @@ class TextTable:
     lines: Sequence[int]
     """Each row's line in the file, from 1."""
     delimiter: str
+    labels: Sequence[tuple[str, ...]] = ()
+    """Each column's cells in the header's rows, of which one may be a row of units."""
+    prose: Sequence[str] = ()
+    """The lines of titles and comments."""
+    odd_lines: Mapping[int, str] = field(default_factory=dict)
+    """The rows that were set aside, and what is wrong with each."""
 
     def find(self, *names: str) -> int | None:
         """The column that has one of `names`, compared by `column_key`."""
@@ -82,9 +104,33 @@ class TextTable:
             raise self._bad_cell(int(wrong.argmax()), column, "a whole number")
         return values.astype(np.int64)
 
-    def error(self, row: int, message: str) -> InputError:
+    def prose_on(self, column: int) -> list[list[str]]:
+        """The clauses of titles and comments that name the column, and those that name none."""
+        labels = {label.casefold() for label in self.labels[column]}
+        own = [clause for clause, named in self._clauses if labels & named]
+        return [own, [clause for clause, named in self._clauses if not named]]
+
+    def error(self, row: int, message: str) -> RowError:
         """An error to raise about `rows[row]`."""
-        return InputError(f"{self.source}, line {self.lines[row]}: {message}")
+        return self.error_in_lines({self.lines[row]: message})
+
+    def error_in_lines(self, faults: Mapping[int, str]) -> RowError:
+        line = min(faults)
+        error = RowError(f"{self.source}, line {line}: {faults[line]}")
+        error.faults = faults
+        return error
+
+    def only(self, kept: Sequence[bool]) -> Self:
+        rows, lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
+        return replace(self, rows=rows, lines=lines)
+
+    def setting_aside(self, faults: Mapping[int, str]) -> Self:
+        """Without the odd rows on these lines. More than a tenth are not odd, but an error."""
+        odd_lines = {**self.odd_lines, **faults}
+        may_hold_units = self.lines[0] in faults and not any(map(is_number, self.rows[0]))
+        if 10 * len(odd_lines) > len(self.rows) or may_hold_units:
+            raise self.error_in_lines(odd_lines)
+        return replace(self.only([line not in faults for line in self.lines]), odd_lines=odd_lines)
 
     @cached_property
     def _columns(self) -> dict[str, list[int]]:
@@ -92,6 +138,13 @@ class TextTable:
         for column, name in enumerate(self.header):
             columns.setdefault(column_key(name), []).append(column)
         return columns
+
+    @cached_property
+    def _clauses(self) -> list[tuple[str, set[str]]]:
+        """Each with the names of columns that stand in it."""
+        names = {labels[0].casefold() for labels in self.labels if labels}
+        clauses = [text.strip() for line in self.prose for text in _CLAUSE_END.split(line[:2000])]
+        return [(text, {n for n in names if _has_word(text.casefold(), n)}) for text in clauses]
 
     @cached_property
     def _marks(self) -> Marks:
@@ -134,14 +187,22 @@ class TextTable:
         return self.error(row, f"column {self.header[column]!r} {found}. Write {wanted}.")
 
 
+def _has_word(text: str, word: str) -> bool:
+    return word in text and bool(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", text))
+
+
 def read_table(
-    path: Path, key_columns: Collection[str], is_header: HeaderTest = lambda *_: False
+    path: Path,
+    key_columns: Collection[str],
+    is_header: HeaderTest = lambda *_: False,
+    *,
+    allow_odd_rows: bool = False,
 ) -> TextTable:
     """Read a CSV or xlsx file; `book.xlsx#Sheet` picks a sheet.
 
-    The header is the row that names one of `key_columns`, or else passes `is_header`. Titles above
-    it, empty rows, empty columns, rows that start with #, a row of units, and a last row of totals
-    or of prose are skipped.
+    The header is the row that names one of `key_columns`, or else passes `is_header`. Empty rows,
+    empty columns and a last row of totals are skipped. With `allow_odd_rows`, a few rows that do
+    not fit under the header are set aside, and the caller must judge `odd_lines`.
     """
     layout = Layout(str(path), {column_key(name) for name in key_columns}, is_header)
     rows, delimiter = _read_rows(path, layout)
@@ -151,10 +212,46 @@ def read_table(
             f"{path} has no header row with a column {next(iter(key_columns))!r}. "
             "Name the columns in the first row."
         )
-    header = rows[top][1]
-    body = layout.body(header, rows[top + 1 :])
-    header, cells = layout.named_columns(header, body)
-    return TextTable(str(path), header, cells, [line for line, _ in body], delimiter)
+    comments = [row for row in rows[top + 1 :] if is_comment(row[1])]
+    rows[top + 1 :] = [row for row in rows[top + 1 :] if not is_comment(row[1])]
+    heading = heading_around(top, rows, layout)
+    body, footnotes = layout.body(heading.header, rows[heading.end :])
+    prose = rows[: heading.start] + comments[:ROWS_ABOVE_HEADER] + footnotes
+    named = _named_columns(heading.header, body)
+    check_table_size(str(path), len(body), len(body) * len(named))
+    slipped = _keep_columns(body, named)
+    table = TextTable(
+        source=str(path),
+        header=[heading.header[column] for column in named],
+        rows=[cells for _, cells in body],
+        lines=[line for line, _ in body],
+        delimiter=delimiter,
+        labels=[heading.labels[column] for column in named],
+        prose=[",".join(cells) for _, cells in prose],
+    )
+    if slipped and not allow_odd_rows:
+        raise table.error_in_lines(slipped)
+    return table.setting_aside(slipped) if slipped else table
+
+
+def _named_columns(header: Sequence[str], rows: Sequence[Row]) -> list[int]:
+    """A data frame saves its index as a first column without a name: row numbers, or times."""
+    has_times = any(cells[0] and not cells[0].isdigit() for _, cells in rows)
+    return [column for column, name in enumerate(header) if name or (column == 0 and has_times)]
+
+
+def _keep_columns(rows: Sequence[Row], columns: Sequence[int]) -> dict[int, str]:
+    """Cut the rows in place, as a file may have millions of cells. Returns those that slipped."""
+    kept = [False] * (max(columns, default=0) + 1)
+    for column in columns:
+        kept[column] = True
+    unnamed, slipped = [False] + [not is_kept for is_kept in kept[1:]], {}
+    for line, cells in rows:
+        if any(compress(cells, unnamed)) or any(cells[len(kept) :]):
+            slipped[line] = _SLIPPED
+        cells[:] = compress(cells, kept)
+        cells += [""] * (len(columns) - len(cells))
+    return slipped
 
 
 def _read_rows(path: Path, layout: Layout) -> tuple[list[Row], str]:

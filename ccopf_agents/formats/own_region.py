@@ -18,6 +18,7 @@ from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.load import case_of, load_grid
 from ccopf_agents.study.schema import StudyFile
 from ccopf_agents.study.split import split_grid
+from ccopf_agents.study.study import labelled
 
 _VERSION = 1
 
@@ -51,7 +52,7 @@ _Description = create_model("_Description", __base__=_OwnKeys, **_UNCHECKED)
 
 
 def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]:
-    """The region that the description at `path` gives, and notes on how its files were read."""
+    """The region that the description at `path` gives, and lines on how its files were read."""
     document, folder = read_yaml(path), path.parent
     refuse_newer_format(document, _VERSION)
     own = validate(_Description, document)
@@ -74,7 +75,8 @@ def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]
     )
     region = split_grid(loaded.grid, bus_rows)[0]
     check_membership(region, federation, str(path))
-    return region, [*loaded.notes, *_ignored_at_far_buses(case, own_rows), *_shared_devices(region)]
+    notes = [*loaded.notes, *_ignored_at_far_buses(case, own_rows), *_shared_devices(region)]
+    return region, labelled(loaded.readings, notes, loaded.warnings)
 
 
 def _bus_rows(own: _OwnKeys, case: Case, document: Document) -> dict[str, Ints]:

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.files.numerals import parse_number
+from ccopf_agents.files.numerals import is_number
 from ccopf_agents.files.table import column_key
 from ccopf_agents.files.validation import listed, listing, suggest
 from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.schema import Availability
-from ccopf_agents.study.series.read import Series, SeriesFiles
+from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
+from ccopf_agents.study.series.series import Series
 
 _KEY = "availability_mw"
 _NUMBERED = re.compile(r"(?:generator|gen|unit)[ _#-]*([0-9]{1,9})(?:[ _(\[]*mw[)\]]?)?", re.I)
-_SMALLEST_UNIT_TO_DOUBT_MW = 20
 
 
 class _Given(NamedTuple):
@@ -52,10 +52,6 @@ def read_availability(
             f"{_KEY} has no effect on {idle}: out of service. A `generators` table with the "
             "column in_service can switch units on."
         )
-    peak_mw = availability_mw.max(axis=1)
-    peak_mw = peak_mw[np.isfinite(peak_mw) & (units.p_max_mw > _SMALLEST_UNIT_TO_DOUBT_MW)]
-    if 0 < peak_mw.max(initial=0) <= 1:
-        files.notes.append(f"{_KEY} is read as MW, not per unit, and is never above 1 MW.")
     return availability_mw
 
 
@@ -63,6 +59,8 @@ class _Reader:
     def __init__(self, case: Case, files: SeriesFiles, document: Document) -> None:
         self._case, self._files, self._document = case, files, document
         self._numbers = case.idle_generators.union(case.generators.number.tolist())
+        units = case.generators
+        self._p_max_mw = dict(zip(units.number.tolist(), units.p_max_mw.tolist(), strict=True))
         self._names = list(case.generator_names.values())
         self._by_key: dict[str, list[int]] = {}
         for number, name in case.generator_names.items():
@@ -82,22 +80,28 @@ class _Reader:
             yield from self._columns(spec, (_KEY,))
 
     def _columns(self, source: str | SeriesFile, place: Place) -> Iterator[_Given]:
-        series = self._open(source)
-        if all(_is_text(series, column) for column in series.value_columns):
+        series = self._files.open(source, _KEY, self._names)
+        if all(_is_text(series, column) for column in series.parts):
             raise InputError(f"{series.table.source} has no column of MW. Add one per generator.")
         for column, title in series.titles.items():
-            if not series.source.column and not self._matches(title) and _is_text(series, column):
+            if (
+                not series.use.source.column
+                and not self._matches(title)
+                and _is_text(series, column)
+            ):
                 self._files.notes.append(f"{series.table.source}: column {title!r} is not read.")
                 continue
-            number = self._generator(title, place, f"{series.table.source}, column {title!r}: ")
-            yield _Given(place, number, _values_mw(series, column))
+            number = self._generator(
+                title, place, f"{series.table.source}, column {series.table.header[column]!r}: "
+            )
+            yield _Given(place, number, self._values_mw(series, column, number))
 
     def _one_series(
         self, profile: list[float] | str | SeriesFile, number: int, place: Place
     ) -> Floats:
         if isinstance(profile, list):
             return np.array(profile)
-        series = self._open(profile)
+        series = self._files.open(profile, str(place[-1]), self._names)
         columns = [c for c, title in series.titles.items() if self._matches(title) == [number]]
         if series.column is not None:
             columns = [series.column]
@@ -105,12 +109,26 @@ class _Reader:
             raise self._document.error(
                 place,
                 f"{series.table.source} has {len(columns)} columns for generator {number}. "
-                + series.choices(str(place[-1])),
+                + series.choices(),
             )
-        return _values_mw(series, columns[0])
+        return self._values_mw(series, columns[0], number)
 
-    def _open(self, source: str | SeriesFile) -> Series:
-        return self._files.open(source, self._names)
+    def _values_mw(self, series: Series, column: int, number: int) -> Floats:
+        """A share is a part of the unit's Pmax."""
+        title, p_max_mw = series.table.header[column], self._p_max_mw.get(number, 0.0)
+        if np.isinf(p_max_mw) and series.is_share(column):
+            raise InputError(
+                f"{series.table.source}: {title!r} holds shares, but generator {number} has no "
+                "Pmax. Give it one in `generators`, or write MW."
+            )
+        values_mw = series.values(column, p_max_mw)
+        for period in np.flatnonzero(values_mw < 0)[:1]:
+            raise series.table.error(
+                series.rows[period, 0],
+                f"{title!r} is {values_mw[period]:g}, but {_KEY} cannot be negative. Write 0 for "
+                "a unit that is off.",
+            )
+        return values_mw
 
     def _matches(self, title: str) -> list[int]:
         """The generators that `title` can mean. A name as it is spelled beats a similar one."""
@@ -139,16 +157,4 @@ class _Reader:
 
 def _is_text(series: Series, column: int) -> bool:
     """Remarks, as opposed to the numbers of a misspelt generator."""
-    cells = set(series.table.texts(column))
-    return all(parse_number(cell, mark) is None for cell in cells for mark in ".,")
-
-
-def _values_mw(series: Series, column: int) -> Floats:
-    values_mw = series.values(column)
-    for period in np.flatnonzero(values_mw < 0)[:1]:
-        raise series.table.error(
-            series.rows[period, 0],
-            f"{series.table.header[column]!r} is {values_mw[period]:g}, but {_KEY} cannot be "
-            "negative. Write 0 for a unit that is off.",
-        )
-    return values_mw
+    return not any(map(is_number, set(series.table.texts(column))))

@@ -23,6 +23,7 @@ from ccopf_agents.study.examples import EXAMPLES
 from ccopf_agents.study.grid import check_model_fits, idle_limit_notes, shape_grid
 from ccopf_agents.study.regions.assign import assign_buses
 from ccopf_agents.study.regions.topology import links_of
+from ccopf_agents.study.scale import scale_warnings
 from ccopf_agents.study.schema import FORMAT_VERSION, StudyFile
 from ccopf_agents.study.series.demand import read_load
 from ccopf_agents.study.series.read import SeriesFiles
@@ -90,7 +91,9 @@ class LoadedGrid(NamedTuple):
     grid: Region
     wind: Wind
     period_hours: float
+    readings: tuple[str, ...]
     notes: list[str]
+    warnings: tuple[str, ...]
 
 
 def load_grid(
@@ -113,7 +116,8 @@ def load_grid(
     if spec.days > 1 and not spec.day:
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
     notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
-    return LoadedGrid(grid, wind, files.period_hours, list(map(printable, notes)))
+    notes, warnings = list(map(printable, notes)), tuple(scale_warnings(case, grid, wind))
+    return LoadedGrid(grid, wind, files.period_hours, tuple(files.readings), notes, warnings)
 
 
 def _build(
@@ -122,7 +126,7 @@ def _build(
     bus_rows = assign_buses(spec.regions, case, document, folder)
     farms = farm_buses(spec.wind, case, document)
     curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
-    grid, wind, period_hours, notes = load_grid(
+    grid, wind, period_hours, readings, notes, warnings = load_grid(
         spec, case, bus_rows, farms, curtailment_cost, document, folder
     )
     regions = split_grid(grid, bus_rows)
@@ -142,7 +146,8 @@ def _build(
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)
     if spec.limits.lines == "wind" and not farms:
         notes.append("limits.lines is `wind`, but there is no farm: no flow is limited.")
-    return SplitStudy(federation, regions, tuple(notes), "protocol" in spec.model_fields_set)
+    protocol_named = "protocol" in spec.model_fields_set
+    return SplitStudy(federation, regions, tuple(notes), readings, warnings, protocol_named)
 
 
 def _encoding_notes(

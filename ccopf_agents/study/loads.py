@@ -84,8 +84,6 @@ def spread_over_buses(
         notes.append(
             f"{source} is read as load alone, and does not scale {_fixed_generation(case)}."
         )
-    if np.abs(load_mw).sum(axis=0).max() < np.abs(base_mw).sum() / 20:
-        notes.append(f"{source} is read as MW, and gives under 5% of the case's load.")
     return Load(
         load_mw - case.fixed_generation_mw[:, None],
         load_mvar - case.fixed_generation_mvar[:, None],

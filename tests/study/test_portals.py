@@ -204,12 +204,12 @@ def test_a_row_is_placed_at_the_start_of_its_period(tmp_path, header, row, order
 
 
 @pytest.mark.parametrize("title", ["Time", "Hour Ending"])
-def test_a_closing_midnight_is_noted_unless_the_name_says_so(tmp_path, title):
+def test_a_closing_midnight_makes_the_times_ends(tmp_path, title):
     rows = [f"2024-03-14,{hour % 24}:00,{hour}00" for hour in range(1, 25)]
     path = written(tmp_path / "load.csv", "\n".join([f"Date,{title},load_mw", *rows]))
     loaded = load_study(nine_bus(load_profile=path))
     assert total_load_mw(loaded) == pytest.approx(range(100, 2500, 100))
-    assert any("read as 24:00" in note for note in loaded.notes) == (title == "Time")
+    assert f"'Date' and {title!r} as ends" in loaded.readings[0]
 
 
 @pytest.mark.parametrize("order", ["oldest first", "newest first", "shuffled"])
@@ -353,13 +353,13 @@ def test_a_named_column_is_read_in_its_unit(tmp_path, title, expected_mw):
     assert load_mw({"file": path, "column": title}) == pytest.approx([expected_mw] * 2)
 
 
-def test_extra_real_time_readings_are_skipped_with_a_note(tmp_path):
+def test_extra_real_time_readings_are_skipped_and_counted(tmp_path):
     stamps = ["00:00", "00:05", "00:07:34", "00:10", "00:15", "00:20"]
     rows = [f"11/05/2018 {stamp},EST,{100 + i}" for i, stamp in enumerate(stamps)]
     path = written(tmp_path / "load.csv", "\n".join(["Time Stamp,Time Zone,load_mw", *rows]))
     loaded = load_study(nine_bus(load_profile=path, day="2018-11-05"))
     assert total_load_mw(loaded) == pytest.approx([100, 101, 103, 104, 105])
-    assert any("skipped: 1" in note for note in loaded.notes)
+    assert "1 extra ones skipped" in loaded.readings[0]
 
 
 @pytest.mark.parametrize("minutes", [30, 60])
@@ -373,7 +373,7 @@ def test_a_column_with_a_longer_step_than_the_rows_keeps_it(tmp_path, minutes):
     loaded = load_study(nine_bus(load_profile={"file": path, "column": "Actual"}, **day))
     assert total_load_mw(loaded) == pytest.approx(expected[:: minutes // 15])
     assert loaded.federation.period_hours == minutes / 60
-    assert any(f"only every {minutes} minutes" in note for note in loaded.notes)
+    assert f"rows of {minutes} min" in loaded.readings[0]
     assert load_mw({"file": path, "column": "Forecast"}, **day) == pytest.approx(expected)
 
 

@@ -136,7 +136,7 @@ def without(position):
         (csv("time", ["0:00", "1:00", "2:00", "3:00", "4:10"]), None, "04:10 is off"),
         (csv("time", ["2024-02-30 00:00"]), None, "cannot be read as a date"),
         (csv("time", ["9999-12-31 24:00"]), "2024-03-13", "cannot be read as a date"),
-        (csv("Year;Month;Day;Period", ["2024;13;1;1"]), None, "not a date"),
+        (csv("Year;Month;Day;Period", ["2024;13;1;1"]), None, "'2024-13-1' in column 'Year'"),
         (csv("period", [1], [-1]), None, "negative"),
         (csv("period", range(3000), np.ones(3000)), None, "limit of 2,016"),
         ("period,factr\n1,1\n", None, "Rename or remove 'factr'"),
@@ -191,7 +191,7 @@ def test_load_and_wind_may_share_a_file(tmp_path):
     ("text", "message"),
     [
         ("time,farm1\n2024-03-13 00:00,0.5\n2024-03-13 01:00,0.5\n", "starts at 2024-03-13 00:00"),
-        ("time,farm1\n2024-03-12 00:00,0.5\n2024-03-12 00:30,0.5\n", "every 30 minutes"),
+        ("time,farm1\n2024-03-12 00:00,0.5\n2024-03-12 02:00,0.5\n", "`period_hours` to 2"),
         ("period,farm1\n1,0.5\n", "has 1 periods, but load_profile has 2"),
         ("period,farm1\n1,0.5\n2,25\n", "is 25 in period 2.*forecast_mw"),
         ("period,farm1_mw\n1,0.5\n2,0.5\n", "forecast_mw"),
@@ -244,9 +244,9 @@ def test_a_column_that_cannot_order_the_rows_is_not_passed_over(tmp_path, header
         load_study(study(tmp_path, csv(header, [2, 1, 1])))
 
 
-def test_a_column_beside_the_factors_is_noted(tmp_path):
-    (note,) = load_study(study(tmp_path, "period,factor,load_mw\n1,1,200")).notes
-    assert "not read as load: column 'load_mw'" in note
+def test_the_factors_are_read_before_mw_and_named(tmp_path):
+    (line,) = load_study(study(tmp_path, "period,factor,load_mw\n1,1,200")).readings
+    assert ": 'factor' in pu;" in line
 
 
 def test_a_clock_beside_the_periods_sets_their_length_or_is_refused(tmp_path):

@@ -1,6 +1,5 @@
 import datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -9,12 +8,18 @@ import yaml
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.paths import locate
 from ccopf_agents.study.load import load_study
+from ccopf_agents.study.series.schema import SeriesFile
+from ccopf_agents.study.wind import history as wind_history
 from ccopf_agents.study.wind.fit import fit_wind
-from ccopf_agents.study.wind.history import read_history
 from tests.support.commands import ccopf
 from tests.support.studies import nine_bus, refusal, wind, written
 
 START = datetime.datetime(2024, 1, 1)
+
+
+def read_history(forecast, actual, capacity_mw, **keys):
+    files = [SeriesFile(file=str(path), **keys) for path in (forecast, actual or forecast)]
+    return wind_history.read_history(*files, capacity_mw)
 
 
 def table(path, header, columns, minutes=60):
@@ -77,7 +82,7 @@ def test_a_column_that_is_filled_only_on_the_hour_is_hourly(tmp_path, header, er
     columns = [np.tile([0.2, np.nan, np.nan, np.nan], 6), np.tile([0.2, 0.3, 0.4, 0.5], 6)]
     history = read_history(table(tmp_path / "h.csv", header, columns, minutes=15), None, None)
     assert history.errors[:, 0] == pytest.approx([error] * 6)
-    assert "only every 60 minutes" in " ".join(history.notes)
+    assert "rows of 60 min" in history.readings[header.startswith("actual")]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +140,7 @@ def test_files_are_paired_by_instant_across_zones_and_steps(tmp_path):
     actual = written(tmp_path / "a.csv", "\n".join(["Time (UTC),a", *rows]))
     with pytest.raises(InputError, match="--time-zone"):
         read_history(forecast, actual, 100.0)
-    history = read_history(forecast, actual, 100.0, zone=ZoneInfo("Europe/Berlin"))
+    history = read_history(forecast, actual, 100.0, time_zone="Europe/Berlin")
     assert history.errors[:, 0] == pytest.approx(np.arange(24) / 100)
 
 

@@ -1,15 +1,13 @@
 """Time series: from a user's file to one value for each period of a study.
 
-`read.SeriesFiles.open` takes every file through five steps, with one module for each:
+What the study declares (`schema`) holds. Else what the file shows holds. Where the file shows two
+readings that give different values, a `Doubt` asks for the key that decides.
 
 1. `columns` finds the columns that tell the time, and those of the values.
-2. `stamps` reads each time column as dates, clock times, a counter or zones. The spellings that it
-   knows are in `dates` and `zones`.
-3. `place` gives each row a start, in UTC if there is a zone, and a length. That is a `Timeline`.
-   The starts come from `clocks` or `counters`, and the lengths from `steps`.
-4. `cut` takes the rows of the study's days, and refuses a gap or a repeat among them.
-5. `periods` groups those rows into the study's periods.
+2. `stamps` makes a `Timeline` of each, in the spellings of `dates` and `zones`.
+3. `place` chooses one, and checks it against the others.
+4. `cut` takes the rows of the study's days, and groups them into its periods.
+5. `series` gives a column's values in MW, and says how they were read.
 
-`demand` spreads the values of a load file over the buses. `schema` is how a study names a file.
-The rules that docs/series-and-wind.md lists under "Time" are the docstrings of their functions.
+`read` does this for all files of a study. `demand` matches a load file's columns to buses.
 """

@@ -1,18 +1,21 @@
-"""Step 4: take the rows of a stretch of time, in order, with none repeated or missing."""
+"""Step 4: take the rows of a stretch of time, with none repeated or missing, as periods."""
 
 import datetime
 
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.bounds import MAX_PERIODS
 from ccopf_agents.model.arrays import Bools, Ints
 from ccopf_agents.study.series.timeline import Timeline, date_of
 
 
 def all_rows(timeline: Timeline, *, gaps: bool = False) -> Ints:
     """With `gaps`, periods may be missing."""
+    if timeline.table.odd_lines:
+        raise timeline.table.error_in_lines(timeline.table.odd_lines)
     rows = _in_order(timeline, np.ones(len(timeline.ticks), bool), gaps)
-    if timeline.first_period is not None and not gaps:
+    if timeline.is_counted and not timeline.zone and not gaps:
         _check_day_starts(timeline, rows[0])
     return rows
 
@@ -59,22 +62,60 @@ def rows_between(timeline: Timeline, start: int, end: int) -> Ints:
     return rows
 
 
+def group(timeline: Timeline, rows: Ints, period_hours: float | None, days: int) -> Ints:
+    """Period × the rows that are averaged into it. A longer row stands there several times."""
+    source, steps = timeline.table.source, timeline.steps[rows]
+    finest = int(np.gcd.reduce(steps))
+    size = 1 if timeline.steps_s is None else _period_s(source, steps, period_hours) // finest
+    rows = np.repeat(rows, steps // finest)
+    if len(rows) % size:
+        raise InputError(
+            f"{source}: {len(rows)} rows do not fill whole periods of {size} rows each. Add "
+            "the missing rows, or change `period_hours`."
+        )
+    if len(rows) // size > MAX_PERIODS:
+        fix = "Shorten it" if timeline.days is None else "Pick one `day`"
+        fix = "Take fewer `days`" if days > 1 else fix
+        raise InputError(
+            f"{source} has {len(rows) // size:,} periods, more than the limit of "
+            f"{MAX_PERIODS:,}. {fix}, or set a longer `period_hours`."
+        )
+    return rows.reshape(-1, size)
+
+
+def _period_s(source: str, steps_s: Ints, period_hours: float | None) -> int:
+    """A period holds a whole number of the longest rows."""
+    period_s = 3600 * period_hours if period_hours else int(np.gcd.reduce(steps_s))
+    longest_s = int(steps_s.max())
+    ratio = period_s / longest_s
+    if abs(ratio - round(ratio)) > 5e-3 * ratio:  # Five minutes are written 0.0833 hours.
+        raise InputError(
+            f"{source} has rows of {longest_s / 60:g} minutes, which cannot make periods of "
+            f"{period_s / 60:g} minutes. Set `period_hours` to {longest_s / 3600:g} or a "
+            "multiple of it."
+        )
+    return round(ratio) * longest_s
+
+
 def _in_order(timeline: Timeline, chosen: Bools, gaps: bool = False) -> Ints:
-    rows = np.flatnonzero(chosen)
+    rows, table = np.flatnonzero(chosen), timeline.table
+    for line, fault in table.odd_lines.items():  # At a day's edge, it leaves a gap.
+        if table.lines[rows[0]] < line < table.lines[rows[-1]]:
+            raise table.error_in_lines({line: fault})
     rows = rows[np.argsort(timeline.ticks[rows], kind="stable")]
     spacing, steps = np.diff(timeline.ticks[rows]), timeline.steps[rows]
     for at in np.flatnonzero(spacing == 0)[:1]:
         hint = _clock_hint(timeline)
-        if timeline.days is not None and timeline.table.has_elements:
+        if timeline.days is not None and any(element for element, _ in table.origins):
             hint = f" If the file has places in several time zones, keep those of one zone.{hint}"
-        raise timeline.table.error(
+        raise table.error(
             rows[at + 1],
             f"{timeline.label(rows[at + 1])} is repeated; it is also on line "
-            f"{timeline.table.lines[rows[at]]}. Keep one row per period.{hint}",
+            f"{table.lines[rows[at]]}. Keep one row per period.{hint}",
         )
     off_step = (spacing < steps[:-1]) | (spacing % np.minimum(steps[:-1], steps[1:]) > 0)
     for at in np.flatnonzero(off_step)[:1]:
-        raise timeline.table.error(
+        raise table.error(
             rows[at + 1],
             f"{timeline.label(rows[at + 1])} is off the file's step of {steps[at] / 60:g} "
             "minutes. Space the rows evenly.",
@@ -105,16 +146,14 @@ def _missing(timeline: Timeline, row: int, shift: int) -> InputError:
 
 
 def _clock_hint(timeline: Timeline) -> str:
-    if timeline.days is None:
-        return ""
-    if timeline.utc_offsets_s is None:
-        return (
-            " If the clocks changed, give the file's time zone, such as Europe/Berlin "
-            "(`time_zone` in a study, --time-zone in fit-wind), or each time's UTC offset."
-        )
-    if np.ptp(timeline.utc_offsets_s):
+    if timeline.utc_offsets_s is not None and np.ptp(timeline.utc_offsets_s):
         return (
             " If this file has 24 hours also when the clocks change, leave out its time zone, or "
             "give it a fixed time zone, such as +01:00."
         )
-    return ""
+    if timeline.days is None or timeline.zone:
+        return ""
+    return (
+        " If the clocks changed, give the file's time zone, such as Europe/Berlin "
+        "(`time_zone` in a study, --time-zone in fit-wind), or each time's UTC offset."
+    )

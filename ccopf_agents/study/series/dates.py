@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopf_agents.errors import InputError
 from ccopf_agents.files.table import TextTable
 from ccopf_agents.model.arrays import Ints
 from ccopf_agents.study.series.schema import DateOrder
@@ -43,7 +44,7 @@ _TIME_LIKE = re.compile(
 class Stamps(NamedTuple):
     """What a column of dates, clock times or both says, row by row."""
 
-    title: str
+    column: int
     days: Ints | None
     """The dates' ordinals."""
     clock_s: Ints
@@ -57,47 +58,54 @@ def looks_like_time(cell: str) -> bool:
     return bool(_TIME_LIKE.search(cell[:100]))
 
 
+def are_spreadsheet_dates(cells: Sequence[str]) -> bool:
+    """Days since 1900, in order and at most a day apart. No load moves like that."""
+    serials = [cell for cell in dict.fromkeys(cells) if _SPREADSHEET_DAYS.fullmatch(cell)]
+    moves = np.diff([float(cell.replace(",", ".")) for cell in serials])
+    is_steady = len(moves) > 0 and 0.9 * np.abs(moves).sum() < abs(moves.sum()) <= len(moves)
+    return 2 * len(serials) > len(set(cells)) and bool(is_steady)
+
+
 def read_stamps(
-    table: TextTable, column: int, date_order: DateOrder | None, zone: Zone | None
+    table: TextTable,
+    column: int,
+    cells: Sequence[str],
+    date_order: DateOrder | None,
+    file_zones: Sequence[Zone | None],
 ) -> Stamps:
-    """The zones are those written in the cells. The file's `zone` may show the dates' order."""
-    cells = [" ".join(cell.lower().split()) for cell in table.texts(column)]
-    texts, labels = zip(*map(split_zone, cells), strict=True)
+    """The zones are those written in the cells. The `file_zones` may show the dates' order."""
+    # ERCOT marks the hour that occurs twice with DST. The order of the rows tells it too.
+    plain = [" ".join(cell.lower().split()).removesuffix(" dst") for cell in cells]
+    texts, labels = zip(*map(split_zone, plain), strict=True)
     starts = _span_starts(texts)
     dates, clocks_s, offsets = zip(*map(_split, starts or texts), strict=True)
     zones = [offset or label for offset, label in zip(offsets, labels, strict=True)]
-    if any(dates):  # Then all rows need a date, and one without a clock time is at midnight.
-        days = _all_read(table, column, _ordinals(table, dates, date_order, zones[0] or zone))
-        clock_s = np.array([seconds or 0 for seconds in clocks_s])
-    else:
-        days, clock_s = None, _all_read(table, column, clocks_s)
-    return Stamps(table.header[column], days, clock_s, zones, bool(starts))
-
-
-def _all_read(table: TextTable, column: int, readings: Sequence[int | None]) -> Ints:
-    if None in readings:
-        row = readings.index(None)
-        raise table.error(
-            row,
-            f"{table.rows[row][column][:60]!r} in column {table.header[column]!r} cannot be read "
-            "as a date or time. Write it like 2020-07-15 13:00.",
-        )
-    return np.array(readings)
+    # Where there are dates, all rows need one, and a date without a clock time is at midnight.
+    has_dates = 2 * sum(map(bool, dates)) >= len(dates)
+    is_american = any(map(writes_month_first, [zones[0], *file_zones]))
+    days = _ordinals(table, dates, date_order, is_american)
+    faults = {
+        table.lines[row]: f"{cells[row][:60]!r} in column {table.header[column]!r} cannot be read "
+        "as a date or time. Write it like 2020-07-15 13:00."
+        for row, date in enumerate(dates)
+        if (days[row] is None if has_dates else date or clocks_s[row] is None)
+    }
+    if faults:
+        raise table.error_in_lines(faults)
+    clock_s = np.array([seconds or 0 for seconds in clocks_s])
+    return Stamps(column, np.array(days) if has_dates else None, clock_s, zones, bool(starts))
 
 
 def _span_starts(cells: Sequence[str]) -> list[str] | None:
-    """The starts, if every cell is a span such as 13:00-14:00."""
-    spans = []
-    for cell in cells:
-        cell = _HOUR_SPAN.sub(r"\1:00 - \2:00", cell)
-        if not (span := _SPAN.fullmatch(cell[:100])):
-            return None
-        spans.append(span)
-    # A UTC offset looks like the end of a span, but a file has no more than two of them.
-    ends = {span["end"] for span in spans}
-    if spans[0]["dash"] == "-" and len(ends) <= (1 if len(spans) == 2 else 2):
+    """The starts, if the cells are spans such as 13:00-14:00; "?" for one that is not."""
+    spans = [_SPAN.fullmatch(_HOUR_SPAN.sub(r"\1:00 - \2:00", cell[:100])) for cell in cells]
+    if 2 * spans.count(None) > len(spans):
         return None
-    return [span["start"] for span in spans]
+    # A UTC offset looks like the end of a span, but a file has no more than two of them.
+    ends = {span["end"] for span in spans if span}
+    if next(filter(None, spans))["dash"] == "-" and len(ends) <= (1 if len(spans) == 2 else 2):
+        return None
+    return [span["start"] if span else "?" for span in spans]
 
 
 def _split(text: str) -> tuple[str, int | None, Zone | None]:
@@ -132,39 +140,31 @@ def _spell_out(text: str) -> str:
 
 
 def _ordinals(
-    table: TextTable, dates: Sequence[str], date_order: DateOrder | None, zone: Zone | None
+    table: TextTable, dates: Sequence[str], date_order: DateOrder | None, is_american: bool
 ) -> list[int | None]:
     """Day and month are never guessed: the study, the dates or a US zone must show their order."""
     matches = list(filter(None, map(_YEAR_LAST.fullmatch, dict.fromkeys(dates))))
-    order = date_order or _order_by_spelling(matches) or _order_by_sequence(matches, len(dates))
+    order = date_order or _order_shown(matches, len(dates))
     unclear = [match[0] for match in matches if int(match[1]) != int(match[3])]
-    if unclear and not order and not writes_month_first(zone):
-        raise table.error(
-            dates.index(unclear[0]),
-            f"the date {unclear[0]} is ambiguous: day and month could be either way round. Write "
-            "dates year-month-day, or set `date_order` to day-first or month-first.",
+    if unclear and not order and not is_american:
+        raise InputError(
+            f"{table.source}, line {table.lines[dates.index(unclear[0])]}: the date {unclear[0]} "
+            "is ambiguous: day and month could be either way round. Write dates year-month-day, "
+            "or set `date_order` to day-first or month-first."
         )
     day_of = {date: _ordinal(date, order) for date in set(dates)}
     return [day_of[date] for date in dates]
 
 
-def _order_by_spelling(dates: list[re.Match[str]]) -> DateOrder | None:
+def _order_shown(dates: list[re.Match[str]], row_count: int) -> DateOrder | None:
     """A number above 12 is a day, and dates with dots have the day first."""
-    for date in dates:
-        if int(date[3]) > 12:
-            return "month-first"
-        if int(date[1]) > 12 or date[2] == ".":
-            return "day-first"
-    return None
-
-
-def _order_by_sequence(dates: list[re.Match[str]], row_count: int) -> DateOrder | None:
-    """Dates that have several rows each go on to the next day, not to the next month."""
-    if not 1 < len(dates) <= row_count / 2:
-        return None
+    days_first, days_second = (sum(int(date[part]) > 12 for date in dates) for part in (1, 3))
+    if days_first != days_second or any(date[2] == "." for date in dates):
+        return "month-first" if days_second > days_first else "day-first"
+    # Dates that have several rows each go on to the next day, not to the next month.
     for order in ("day-first", "month-first"):
         days = {_ordinal(date[0], order) or 0 for date in dates}
-        if max(days) - min(days) < len(days):
+        if 1 < len(days) <= row_count / 2 and max(days) - min(days) < len(days):
             return order
     return None
 
@@ -183,14 +183,7 @@ def _ordinal(text: str, order: DateOrder | None) -> int | None:
         return None
     if year < 100:
         year += 2000 if year < 69 else 1900
-    return ordinal(year, month, day)
-
-
-def ordinal(year: int, month: int, day: int) -> int | None:
-    """None if there is no such date. The calendar's first and last years are placeholders."""
-    if not datetime.MINYEAR < year < datetime.MAXYEAR:
-        return None
-    try:
-        return datetime.date(year, month, day).toordinal()
-    except (ValueError, OverflowError):
+    try:  # The calendar's first and last years are placeholders.
+        return datetime.date(year, month, day).toordinal() if 1 < year < 9999 else None
+    except ValueError:
         return None

@@ -8,21 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.files.bounds import MAX_BUS_PERIODS
+from ccopf_agents.files.bounds import check_bus_periods
 from ccopf_agents.files.table import column_key
 from ccopf_agents.files.validation import listing
 from ccopf_agents.model.arrays import Ints
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.loads import Load, LoadColumn, scaled_by_factors, spread_over_buses
 from ccopf_agents.study.regions.assign import rows_by_label
-from ccopf_agents.study.series.read import Series, SeriesFiles
+from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
+from ccopf_agents.study.series.series import Series
 
 _FACTOR_COLUMNS = ("factor", "load_factor", "factor_pu", "load_pu", "load_profile", "multiplier")
 _TOTAL_COLUMNS = ("load_mw", "total_mw", "demand_mw", "mw", "total")
 _LOAD_FORMS = ("{}", "{}mw", "{}load", "{}loadmw", "load{}", "load{}mw")
-_FACTOR_WORD = re.compile(r"factor|multiplier|load.?profile$|(?<![a-z])p\.?u(?![a-z])|%", re.I)
-_SUSPICIOUS_FACTOR = 5
 
 
 def read_load(
@@ -34,55 +33,24 @@ def read_load(
 ) -> Load:
     """A file may also hold `other_columns`, such as the farms'."""
     if isinstance(profile, str | SeriesFile):
-        series = files.open(profile, [*_FACTOR_COLUMNS, *_TOTAL_COLUMNS, *region_rows])
-        _check_size(case, len(series.rows))
-        column = _factor_column(series)
-        if column is None:
+        series = files.open(profile, "load_profile", region_rows, _FACTOR_COLUMNS + _TOTAL_COLUMNS)
+        check_bus_periods("load_profile", len(case.buses), len(series.rows))
+        column = series.column if series.use.source.column else series.table.find(*_FACTOR_COLUMNS)
+        if column is None or not series.is_share(column):
             groups = _column_groups(series, case, region_rows, other_columns)
             header, source = series.table.header, series.table.source
             columns = [
-                LoadColumn(header[at], rows, series.values(at)) for at, rows in groups.items()
+                LoadColumn(header[at], rows, series.values(at, case.buses.load_mw[rows].sum()))
+                for at, rows in groups.items()
             ]
             return spread_over_buses(case, columns, len(series.rows), source, files.notes)
-        _note_unread(series, _strays(series, {column}, other_columns))
-        factors = series.values(column)
+        factors = series.values(column, case.buses.load_mw.sum(), per_unit=True)
         for period in np.flatnonzero(factors < 0)[:1]:
             raise series.table.error(series.rows[period, 0], "a factor cannot be negative.")
     else:
-        _check_size(case, len(profile))
+        check_bus_periods("load_profile", len(case.buses), len(profile))
         factors = np.array(profile)
-    if factors.max() > _SUSPICIOUS_FACTOR:
-        files.notes.append(
-            f"load_profile multiplies the case's load by up to {factors.max():g}. "
-            "It takes factors, such as 0.95, and neither per cent nor MW."
-        )
     return scaled_by_factors(case, factors, files.notes)
-
-
-def _check_size(case: Case, periods: int) -> None:
-    if len(case.buses) * periods > MAX_BUS_PERIODS:
-        raise InputError(
-            f"load_profile: {periods:,} periods of {len(case.buses):,} buses are more than the "
-            f"limit of {MAX_BUS_PERIODS:,} bus-periods. Use fewer periods."
-        )
-
-
-def _factor_column(series: Series) -> int | None:
-    if series.source.column is None:
-        return series.table.find(*_FACTOR_COLUMNS)
-    column = series.column
-    return column if column is None or _FACTOR_WORD.search(series.table.header[column]) else None
-
-
-def _strays(series: Series, read: Collection[int | None], others: Collection[str]) -> list[str]:
-    """The titles of the columns that are neither `read` nor one of the `others`."""
-    known = {*read, *_match(series.titles, others)}
-    return [repr(title) for column, title in series.titles.items() if column not in known]
-
-
-def _note_unread(series: Series, titles: Sequence[str]) -> None:
-    if titles:
-        series.files.note(f"{series.table.source}: not read as load: column {listing(titles)}.")
 
 
 class _Reading(NamedTuple):
@@ -109,17 +77,26 @@ def _column_groups(
     readings = _readings(series, case, region_rows)
     used = {column for reading in readings for column in reading.group_of_column}
     fitting = [reading for reading in readings if reading.group_of_column.keys() == used]
-    total = series.table.find(*_TOTAL_COLUMNS)
-    strays = _strays(series, {total, *used}, other_columns)
+    total = series.find(*_TOTAL_COLUMNS)
+    known = {total, *used, *_match(series.titles, other_columns)}
+    strays = [repr(series.table.header[c]) for c in series.titles if c not in known]
     # A stray column with a number in its name is more likely a wrong bus than a remark.
-    if not fitting or re.search("[0-9]", "".join(strays)):
-        raise _no_load_columns(series, region_rows, strays, bool(used))
-    _note_unread(series, strays)
-    if used:
-        return _bus_rows_of_columns(series, _only_reading(series, fitting, case))
-    if total is None:
-        raise _no_load_columns(series, region_rows, strays, some_are_read=False)
-    return {total: np.arange(len(case.buses))}
+    if not fitting or re.search("[0-9]", "".join(strays)) or (total is None and not used):
+        fix = (
+            f" Rename or remove {listing(strays)}." if strays and (used or len(strays) == 1) else ""
+        )
+        raise InputError(
+            f"{series.table.source} needs a column `factor`, a column `load_mw`, or columns of MW "
+            f"that all name regions ({listing(list(region_rows))}) or all name buses.{fix} "
+            f"{series.choices()}"
+        )
+    if total is not None and not used:
+        return {total: np.arange(len(case.buses))}
+    reading = _only_reading(series, fitting, case)
+    for group, count in Counter(reading.group_of_column.values()).items():
+        if count > 1:
+            raise InputError(f"{series.table.source} has two columns for {group}. Remove one.")
+    return {column: reading.bus_rows[group] for column, group in reading.group_of_column.items()}
 
 
 def _readings(series: Series, case: Case, region_rows: Mapping[str, Ints]) -> list[_Reading]:
@@ -130,18 +107,6 @@ def _readings(series: Series, case: Case, region_rows: Mapping[str, Ints]) -> li
         "bus": isolated | rows_by_label("bus", case.buses.number),
     }
     return [_Reading(kind, rows, _match(series.titles, rows)) for kind, rows in kinds.items()]
-
-
-def _no_load_columns(
-    series: Series, regions: Collection[str], strays: list[str], some_are_read: bool
-) -> InputError:
-    are_few = some_are_read or len(strays) == 1
-    fix = f" Rename or remove {listing(strays)}." if strays and are_few else ""
-    return InputError(
-        f"{series.table.source} needs a column `factor`, a column `load_mw`, or columns of MW that "
-        f"all name regions ({listing(list(regions))}) or all name buses.{fix} "
-        f"{series.choices('load_profile')}"
-    )
 
 
 def _only_reading(series: Series, fitting: Sequence[_Reading], case: Case) -> _Reading:
@@ -160,13 +125,6 @@ def _only_reading(series: Series, fitting: Sequence[_Reading], case: Case) -> _R
             f"{kind}s or buses. Name them like `{kind} {titles[0]}` or `bus {titles[0]}`."
         )
     return complete[0]
-
-
-def _bus_rows_of_columns(series: Series, reading: _Reading) -> dict[int, Ints]:
-    for group, count in Counter(reading.group_of_column.values()).items():
-        if count > 1:
-            raise InputError(f"{series.table.source} has two columns for {group}. Remove one.")
-    return {column: reading.bus_rows[group] for column, group in reading.group_of_column.items()}
 
 
 def _spellings(group: str) -> list[str]:

@@ -1,156 +1,219 @@
-"""Step 2: read each time column as dates, clock times, a counter or zones."""
+"""Step 2: every way in which a table's time columns could place its rows."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache, cached_property
-from itertools import pairwise, starmap
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, timezone
+from statistics import median_high
 
 import numpy as np
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.numerals import is_number, parse_number
+from ccopf_agents.files.table import RowError
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.study.series.columns import SeriesTable, marks_ends, time_kind
-from ccopf_agents.study.series.dates import Stamps, ordinal, read_stamps
-from ccopf_agents.study.series.schema import DateOrder
-from ccopf_agents.study.series.zones import DAY_S, Zone, split_zone, zone_named, zone_that_holds
+from ccopf_agents.study.series.columns import SeriesTable, named_for_ends, time_kind
+from ccopf_agents.study.series.dates import Stamps, read_stamps
+from ccopf_agents.study.series.schema import DateOrder, SeriesFile
+from ccopf_agents.study.series.timeline import Timeline, carried_on, steps_of_times
+from ccopf_agents.study.series.zones import (
+    DAY_S,
+    HOUR_S,
+    Zone,
+    instants_s,
+    split_zone,
+    zone_named,
+    zone_shown,
+)
 
 
 class TimeColumns:
-    """All that a table says about its rows' times. `zone` is the user's `time_zone`."""
+    """A table's columns of dates, of clock times, and of the numbers of hours or periods."""
 
-    def __init__(self, table: SeriesTable, date_order: DateOrder | None, zone: Zone | None) -> None:
-        self.table, self._date_order, self._zone = table, date_order, zone
-        self.days = _calendar_days(table)
-        """The ordinals from Year, Month and Day, or else from the first column of dates."""
-        self.clocks: list[Stamps] = []
-        """Each with the file's dates and zones where it has none of its own."""
-        self.counters: list[int] = []
-        self.notes: list[str] = []
-        self._date_title = ""
-        read_apart = ["year", "month", "minute", "zone"] + ["day"] * (self.days is not None)
-        kinds = {column: time_kind(table.header[column]) for column in table.times}
-        for column, kind in kinds.items():
-            if (kind or column == 0) and kind not in read_apart:
-                self._add_named(column, kind)
-        for column, kind in kinds.items():
-            if not (kind or column == 0):
-                self._add_unless_remark(column)
-        self.clocks = list(map(self._with_dates, self.clocks or self._hour_and_minute()))
+    def __init__(self, table: SeriesTable, source: SeriesFile, order: DateOrder | None) -> None:
+        self._table, self._source, self._date_order = table, source, order
+        self._row_zones = _zone_column(table)
+        self._dates = self._joined("{}-{}-{}", "year", "month", "day")
+        self._clocks: list[Stamps] = []
+        self._counters: list[int] = []
+        read_apart = ["year", "month", "minute", "zone"] + ["day"] * bool(self._dates)
+        for column in table.period_columns:
+            if time_kind(table.header[column]) not in read_apart:
+                self._add(column)
+        self._clocks = self._clocks or self._joined("{}:{:02}", "hour", "minute")
 
-    def common_zone(self, title: str) -> Zone | None:
-        """The zone of all rows. Where they differ, as EST and EDT do, it is the user's."""
-        zones = set(self._zones(title))
-        return zones.pop() if len(zones) == 1 else self._zone
+    def timelines(self) -> Iterator[Timeline]:
+        """By each clock, then by the finest counter, else by dates. Ends are not yet shifted."""
+        table = self._table
+        for stamps in self._clocks:
+            for dates in (self._dates if stamps.days is None else []) or [stamps]:
+                yield self._by_clock(stamps, dates)
+        counters = sorted(self._counters, key=lambda column: -len(set(table.texts(column))))
+        for column in [table.declared] if table.declared in counters else counters[:1]:
+            try:
+                dated = [self._by_counter(column, dates) for dates in self._dates]
+                yield from dated or [self._by_counter(column)]
+            except RowError:
+                if column == table.declared or not self._clocks:
+                    raise
+        for column, days, *_ in () if self._clocks or counters else self._dates:
+            ticks = np.asarray(days) * DAY_S
+            yield Timeline(table, (column,), ticks, steps_of_times(ticks), days)
 
-    def with_closing_midnights(self, title: str, clock_s: Ints, days: Ints | None) -> Ints:
+    def _add(self, column: int) -> None:
+        """A column that is not needed, not named for a time and not readable is a remark."""
+        table, kind = self._table, time_kind(self._table.header[column])
+        is_named = bool(kind) or column in (0, table.declared)
+        typical = table.rows[len(table.rows) // 2][column]
+        # Larger numbers are dates: a spreadsheet's, or Unix time.
+        is_count = is_number(typical) and abs(parse_number(typical, ".") or 0) < 30_000
+        if is_named and is_count and kind != "day":
+            self._counters.append(column)
+            return
+        try:
+            stamps = self._read(column, table.texts(column))
+        except InputError as error:
+            is_odd = isinstance(error, RowError) and 10 * len(error.faults) < len(table.rows)
+            is_needed = not self._clocks and not (self._counters and self._dates)
+            if is_needed or ((is_named or is_odd) and table.declared is None):
+                raise
+            return
+        has_clock = stamps.days is None or stamps.clock_s.any()  # Midnight alone is a date.
+        (self._clocks if has_clock else self._dates).append(stamps)
+
+    def _joined(self, form: str, *kinds: str) -> list[Stamps]:
+        """A date or a time whose parts stand in columns of their own, if the table has them."""
+        column_of = {time_kind(self._table.header[c]): c for c in reversed(self._table.times)}
+        if not column_of.keys() >= set(kinds):
+            return []
+        parts = [self._table.integers(column_of[kind]).tolist() for kind in kinds]
+        return [self._read(column_of[kinds[0]], list(map(form.format, *parts)))]
+
+    def _read(self, column: int, cells: Sequence[str]) -> Stamps:
+        zones = [zone_shown(self._table, [column]), self._row_zones[0], self._source.zone]
+        return read_stamps(self._table, column, cells, self._date_order, zones)
+
+    def _zones(self, columns: Sequence[int], in_cells: Sequence[Zone | None]) -> list[Zone | None]:
+        """Each row's zone. An offset in a row stands, and so does UTC in the file's words."""
+        given, shown = self._source.zone, zone_shown(self._table, columns, self._source.zone)
+        # Another label may be loose, as EST is for New York's clock, so `time_zone` overrules it.
+        zones = [shown if str(shown).startswith("UTC") else given or shown] * len(self._row_zones)
+        for row, zone in (*enumerate(self._row_zones), *enumerate(in_cells)):
+            if zone:
+                zones[row] = zone if isinstance(zone, timezone) else given or zone
+        return zones
+
+    def _by_clock(self, stamps: Stamps, dates: Stamps) -> Timeline:
+        """Times are ends if the column has 24:00 for 00:00, or is named for ends."""
+        table, columns, days = self._table, (stamps.column, dates.column), dates.days
+        clock_s = self._with_closing_midnights(stamps.clock_s, days)
+        ending = False if stamps.spans else named_for_ends(" ".join(table.labels[stamps.column]))
+        if DAY_S in clock_s and (clock_s == DAY_S).sum() >= (clock_s == 0).sum():
+            ending = True
+        local_s = clock_s if days is None else days * DAY_S + clock_s
+        zones = [] if days is None else self._zones(columns, stamps.zones)
+        if any(zones) and None in zones:
+            raise table.error(zones.index(None), "this time has no UTC offset, unlike others.")
+        ticks = instants_s(local_s, zones) if any(zones) else local_s
+        return Timeline(
+            table,
+            columns,
+            ticks,
+            steps_s=steps_of_times(ticks),
+            days=None if days is None else local_s // DAY_S,
+            utc_offsets_s=local_s - ticks if any(zones) else None,
+            zone=" and ".join(sorted(str(zone) for zone in set(zones) if zone)),
+            ending=ending,
+            spans=stamps.spans,
+        )
+
+    def _by_counter(self, column: int, dates: Stamps | None = None) -> Timeline:
+        """Rows are numbered through the file or, if it has dates, within each date."""
+        table, days = self._table, dates and dates.days
+        numbers, title = table.integers(column), table.header[column]
+        for row in np.flatnonzero((numbers < 0) | (numbers > 10**9))[:1]:
+            raise table.error(row, f"{numbers[row]} is not a period. Number them 1, 2 and so on.")
+        if hourly := time_kind(title) == "hour":
+            numbers = self._with_closing_midnights(numbers * HOUR_S, days) // HOUR_S
+        first = 0 if 0 in numbers else 1
+        steps_s = np.full_like(numbers, HOUR_S) if hourly else None
+        ticks = (numbers - first) * (HOUR_S if hourly else 1)
+        counted = Timeline(table, (column,), ticks, steps_s, first_period=first, ending=False)
+        if dates is None or days is None:
+            return counted
+        # Counted from 1, a number is its period's end. The hour that ends at 0 is the day before's.
+        stamps, columns = self._source.stamps, (column, dates.column)
+        ending = int(stamps == "end" if stamps and hourly else first or bool(named_for_ends(title)))
+        zones = set(self._zones(columns, ()))
+        zone = zones.pop() if len(zones) == 1 else self._source.zone  # EST and EDT differ.
+        counted = replace(counted, columns=columns, first_period=ending)
+        return _within_dates(counted, days, zone, first - ending)
+
+    def _with_closing_midnights(self, clock_s: Ints, days: Ints | None) -> Ints:
         """00:00 is read as 24:00 if it stands next to the last time of its date, not the first."""
         closing_s = np.where(clock_s == 0, DAY_S, clock_s)
+        is_same_date = slice(None) if days is None else np.diff(days) == 0
         # From row to row, 01:00 ... 23:00, 00:00 travels 45 hours, and with 24:00 only 23.
-        if _travel_s(closing_s, days) >= 0.7 * _travel_s(clock_s, days):
-            return clock_s
-        if not marks_ends(title):
-            self.notes.append(
-                f"{self.table.source}: midnight comes last in column {title!r}, so it is read as "
-                "24:00, and the column's times as the ends of the periods."
-            )
-        return closing_s
+        as_24, as_0 = (np.abs(np.diff(s))[is_same_date].sum() for s in (closing_s, clock_s))
+        return closing_s if as_24 < 0.7 * as_0 and self._source.stamps != "start" else clock_s
 
-    def _add_named(self, column: int, kind: str | None) -> None:
-        """The first column, and one that is named for a time, must be readable."""
-        if kind != "day" and _is_count(self.table.rows[0][column]):
-            self.counters.append(column)
-        else:
-            self._add(self._read(column))
 
-    def _add_unless_remark(self, column: int) -> None:
-        """Beside other time columns, times that cannot be read or that stand still are a remark."""
+def _zone_column(table: SeriesTable) -> list[Zone | None]:
+    """Each row's entry in a column `Time Zone`, if there is one."""
+    columns = [column for column in table.times if time_kind(table.header[column]) == "zone"]
+    cells = table.texts(columns[-1]) if columns else [""] * len(table.rows)
+    zones = {}
+    for cell in filter(None, dict.fromkeys(cells)):
         try:
-            stamps = self._read(column)
-        except InputError:
-            if self.clocks or (self.counters and self.days is not None):
-                return
-            raise
-        if not (self.counters and _stands_still(stamps)):
-            self._add(stamps)
-
-    def _read(self, column: int) -> Stamps:
-        title = self.table.header[column]
-        stamps = read_stamps(self.table, column, self._date_order, self._zones(title)[0])
-        if stamps.days is None:
-            return stamps
-        return stamps._replace(zones=self._zones(title, stamps.zones))
-
-    def _with_dates(self, stamps: Stamps) -> Stamps:
-        """Times without dates take them from the column of dates, and the zone in its name too."""
-        if stamps.days is not None:
-            return stamps
-        return stamps._replace(days=self.days, zones=self._zones(stamps.title, stamps.zones))
-
-    def _add(self, stamps: Stamps) -> None:
-        if stamps.clock_s.any():  # A spreadsheet shows a date as midnight.
-            self.clocks.append(stamps)
-        elif self.days is None:
-            self.days, self._date_title = stamps.days, stamps.title
-
-    def _hour_and_minute(self) -> list[Stamps]:
-        table = self.table
-        hours = [column for column in self.counters if time_kind(table.header[column]) == "hour"]
-        if not hours or (minute := table.find("minute")) is None:
-            return []
-        clock_s = 3600 * table.integers(hours[0]) + 60 * table.integers(minute)
-        return [Stamps(table.header[hours[0]], None, clock_s)]
-
-    def _zones(self, title: str, in_cells: Sequence[Zone | None] = ()) -> list[Zone | None]:
-        """Each row's zone, for the time column with this title and these zones in its cells."""
-        in_header = split_zone(f"{title} {self._date_title}")[1]
-        pairs = zip(in_cells or self._row_zones, self._row_zones, strict=True)
-        return [zone_that_holds(own or beside, in_header, self._zone) for own, beside in pairs]
-
-    @cached_property
-    def _row_zones(self) -> list[Zone | None]:
-        """Each row's entry in a column `Time Zone`, if there is one."""
-        table = self.table
-        columns = [column for column in table.times if time_kind(table.header[column]) == "zone"]
-        cells = table.texts(columns[-1]) if columns else [""] * len(table.rows)
-        zones = {}
-        for cell in filter(None, dict.fromkeys(cells)):
-            try:
-                zones[cell] = split_zone(cell)[1] or zone_named(cell)
-            except ValueError as error:
-                raise table.error(cells.index(cell), str(error)) from None
-        return list(map(zones.get, cells))
+            zones[cell] = split_zone(cell)[1] or zone_named(cell)
+        except ValueError as error:
+            raise table.error(cells.index(cell), str(error)) from None
+    return list(map(zones.get, cells))
 
 
-def _travel_s(clock_s: Ints, days: Ints | None) -> int:
-    """The sum of the moves from each time to the next one of the same date, in either direction."""
-    times_of_date = defaultdict(list)
-    dates = [0] * len(clock_s) if days is None else days.tolist()
-    for day, time_s in zip(dates, clock_s.tolist(), strict=True):
-        times_of_date[day].append(time_s)
-    return sum(abs(b - a) for times_s in times_of_date.values() for a, b in pairwise(times_s))
+def _within_dates(counted: Timeline, days: Ints, zone: Zone | None, shift: int) -> Timeline:
+    """The rows' numbers start anew on each date. `shift` moves them by whole periods."""
+    slots = counted.ticks // counted.steps
+    dates, date_of_row = np.unique(days, return_inverse=True)
+    counts = np.zeros_like(dates)
+    np.maximum.at(counts, date_of_row, slots + 1)  # Each date's highest number.
+    zones = [zone or UTC] * len(dates)
+    midnights = instants_s(dates * DAY_S, zones)
+    lengths_s = instants_s((dates + 1) * DAY_S, zones) - midnights
+    date_steps_s = _date_steps(
+        counts.tolist(), lengths_s.tolist(), hourly=counted.steps_s is not None
+    )
+    if date_steps_s is None:  # The periods' length is unknown, so the ticks are periods.
+        per_day = median_high(counts.tolist())
+        return replace(counted, ticks=days * per_day + slots, days=days, ticks_per_day=per_day)
+
+    slots, steps_s = slots + shift, date_steps_s[date_of_row]
+    local_s = days * DAY_S + slots * steps_s
+    days = local_s // DAY_S if shift else days
+    timeline = replace(counted, ticks=local_s, steps_s=steps_s, days=days)
+    if zone is None:
+        return timeline
+    # On a day of 23 hours, the periods are either counted through, 1 to 23, or named after the
+    # clock, 1, 2, 4 to 24. They are counted through if the highest number fills the day.
+    fills_day = (counts * date_steps_s == lengths_s)[date_of_row]
+    through = midnights[date_of_row] + slots * steps_s
+    ticks = np.where(fills_day, through, instants_s(local_s, [zone] * len(local_s)))
+    return replace(timeline, ticks=ticks, zone=str(zone)).in_zone(zone)
 
 
-def _is_count(cell: str) -> bool:
-    """Larger numbers are dates: a spreadsheet's, or Unix time."""
-    return is_number(cell) and abs(parse_number(cell, ".") or 0) < 30_000
+def _date_steps(counts: list[int], lengths_s: list[int], *, hourly: bool) -> Ints | None:
+    """A date's step is its length over its number of periods: 96 in 24 hours are quarter hours.
 
-
-def _stands_still(stamps: Stamps) -> bool:
-    """Whether its moments are repeated from row to row, as the one when a forecast was made."""
-    if stamps.days is None or not stamps.clock_s.any():
-        return False
-    moments = set(zip(stamps.days, stamps.clock_s, stamps.zones, strict=True))
-    return len(moments) <= max(len(stamps.days) / 2, 1)
-
-
-def _calendar_days(table: SeriesTable) -> Ints | None:
-    names = ("year", "month", "day")
-    if None in map(table.find, names):
-        return None
-    dates = list(zip(*(table.integers(table.require(n)).tolist() for n in names), strict=True))
-    days = list(starmap(cache(ordinal), dates))
-    if None in days:
-        row = days.index(None)
-        raise table.error(row, "year {}, month {}, day {} is not a date.".format(*dates[row]))
-    return np.array(days)
+    Unless most dates show a step in this way, it is an hour if `hourly`, and else unknown.
+    """
+    shown: list[int | None] = []
+    last_s = HOUR_S
+    for count, length_s in zip(counts, lengths_s, strict=True):
+        step_s, rest_s = divmod(length_s, count)
+        if rest_s or not step_s or HOUR_S % step_s:
+            shown.append(None)
+        else:  # A date that is cut short must not pass for one of longer periods.
+            shown.append(min(step_s, last_s))
+            last_s = step_s
+    if shown.count(None) > len(shown) / 2:
+        return np.full(len(shown), HOUR_S) if hourly else None
+    return carried_on(shown, HOUR_S)

@@ -1,23 +1,22 @@
-"""When each row of a series is, and its values in MW."""
+"""When each row of a series starts, and how long it lasts."""
 
 import datetime
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
+from itertools import accumulate, groupby
+from statistics import mode
 
 import numpy as np
 
-from ccopf_agents.errors import InputError
 from ccopf_agents.files.numerals import is_missing
-from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.arrays import Bools, Ints
 from ccopf_agents.study.series.columns import SeriesTable
-from ccopf_agents.study.series.steps import step_of_values
-from ccopf_agents.study.series.zones import DAY_S, Zone, offset_label, offsets_at_s
+from ccopf_agents.study.series.schema import Doubt
+from ccopf_agents.study.series.zones import DAY_S, HOUR_S, Zone, offsets_at_s
 
-_UNIT = re.compile(r"[(\[]([kMG]Wh?)[)\]]|(?i:[\s_(\[]([kmg]wh)[)\]]?$)")
-_MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3}
+_LASTING_S = 6 * HOUR_S
+"""A spacing that is kept for so long is a step, and not a run of missing rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +24,24 @@ class Timeline:
     """Each row's place in time, in ticks: seconds where the steps are known, else periods."""
 
     table: SeriesTable
+    columns: tuple[int, ...]
+    """Those that place the rows."""
     ticks: Ints
     """Each row's start; in UTC if the file has a time zone."""
     steps_s: Ints | None = None
-    """Each row's length."""
     days: Ints | None = None
     """Each row's date as an ordinal, where the file has dates."""
     ticks_per_day: int = DAY_S
     first_period: int | None = None
     """The number of the first period; None for a file with clock times."""
     utc_offsets_s: Ints | None = None
-    skipped_ticks: Sequence[int] = ()
-    """Those of the file's rows that are no period, and are not in `table`."""
-    notes: Sequence[str] = ()
+    zone: str = ""
+    ending: bool | None = None
+    """Whether the file gives the ends of the periods; None if it does not say."""
+    spans: bool = False
+    """Whether it gives both, so that `stamps` has nothing to decide."""
+    skipped: int = 0
+    doubt: Doubt | None = None
 
     @cached_property
     def steps(self) -> Ints:
@@ -54,6 +58,10 @@ class Timeline:
         return self.days is not None and self.steps_s is not None
 
     @property
+    def is_counted(self) -> bool:
+        return self.first_period is not None
+
+    @property
     def is_zoned(self) -> bool:
         return self.has_moments and self.utc_offsets_s is not None
 
@@ -62,63 +70,67 @@ class Timeline:
         offsets_s = offsets_at_s(self.ticks, zone)
         return replace(self, utc_offsets_s=offsets_s, days=(self.ticks + offsets_s) // DAY_S)
 
+    def from_ends(self) -> "Timeline":
+        """The periods that end at these ticks."""
+        if (steps_s := steps_of_times(self.ticks, ending=True)) is None:
+            return self
+        starts, offsets_s = self.ticks - steps_s, self.local_ticks - self.ticks
+        # A period that ends as the clocks go forward starts on the old clock.
+        offset_at = dict(zip(self.ticks.tolist(), offsets_s.tolist(), strict=True))
+        offsets_s = np.minimum(offsets_s, [offset_at.get(s, DAY_S) for s in starts.tolist()])
+        days = None if self.days is None else (starts + offsets_s) // DAY_S
+        ended = replace(self, ticks=starts, steps_s=steps_s, days=days)
+        return replace(ended, utc_offsets_s=offsets_s) if self.zone else ended
+
     def only(self, kept: Bools) -> "Timeline":
-        rows, lines = list(compress(self.table.rows, kept)), list(compress(self.table.lines, kept))
         by_row = ("ticks", "steps_s", "days", "utc_offsets_s")
         arrays = {name: a[kept] for name in by_row if (a := getattr(self, name)) is not None}
-        return replace(self, table=replace(self.table, rows=rows, lines=lines), **arrays)
+        return replace(self, table=self.table.only(kept.tolist()), **arrays)
 
     def at_step_of(self, columns: Sequence[int]) -> "Timeline":
-        """Without the rows between the values of `columns`, if those have a longer step."""
-        if not self.has_moments or self.first_period is not None:
+        """Columns that have values only on the hour, or the half hour, have that as their step."""
+        if not columns or not self.has_moments or self.is_counted:
             return self
         filled = [not all(is_missing(cells[c]) for c in columns) for cells in self.table.rows]
-        step_s = step_of_values(self.local_ticks[filled])
-        if step_s <= self.steps.max():
+        step_s = int(np.gcd.reduce(self.local_ticks[filled], initial=HOUR_S))
+        if step_s <= self.steps.max() or sum(filled) * step_s < _LASTING_S:
             return self
-        note = (
-            f"{self.table.source}: {self.table.origins[columns[0]][1]!r} has a value only every "
-            f"{step_s / 60:g} minutes, which is taken for its step."
-        )
-        longer = replace(self, steps_s=np.full_like(self.ticks, step_s), notes=[*self.notes, note])
+        longer = replace(self, steps_s=np.full_like(self.ticks, step_s))
         return longer.only(self.local_ticks % step_s == 0)
 
-    def values(self, column: int, rows: Ints, period_hours: float = 1.0) -> Floats:
-        """In MW if the column's name has a unit. `period_hours` stands in for an unknown step."""
-        for row in rows:
-            if is_missing(self.table.rows[row][column]):
-                raise self._no_value(row, column)
-        unit = unit_of(self.table.header[column])
-        values = self.table.numbers(column, rows=rows.tolist()) * _MEGA[unit[0].lower()]
-        if unit[-1] in "hH":
-            values /= period_hours if self.steps_s is None else self.steps_s[rows] / 3600
-        return values
-
     def label(self, row: int, shift: int = 0) -> str:
-        """The time `shift` ticks after a row, in the file's own terms."""
+        """The time `shift` ticks after a row's start, in the file's own terms."""
         tick, date = int(self.local_ticks[row] + shift), ""
         if self.days is not None:
             day, tick = divmod(tick, self.ticks_per_day)
             date = f"{date_of(day)} "
         if self.first_period is not None:
             return f"{date}period {tick // self.steps[row] + self.first_period}"
-        zone = "" if self.utc_offsets_s is None else f" {offset_label(self.utc_offsets_s[row])}"
+        offset = datetime.timedelta(seconds=int(self.local_ticks[row] - self.ticks[row]))
+        zone = f" {datetime.timezone(offset)}" if self.zone else ""
         return f"{date}{tick // 3600:02}:{tick // 60 % 60:02}{zone}"
 
-    def _no_value(self, row: int, column: int) -> InputError:
-        cell = self.table.rows[row][column]
-        return self.table.error(
-            row,
-            f"column {self.table.header[column]!r} {f'holds {cell!r}' if cell else 'is empty'}, so "
-            f"{self.label(row)} has no value. Write a number"
-            + ("." if self.days is None else ", or pick another `day`."),
-        )
+
+def steps_of_times(ticks: Ints, *, ending: bool = False) -> Ints | None:
+    """The step is the usual spacing of the times. It changes where another lasts six hours."""
+    times, time_of_row = np.unique(ticks, return_inverse=True)
+    spacings = np.diff(times).tolist()
+    if not spacings:
+        return None
+    usual_s = mode(sorted(spacings))
+    shown: list[int | None] = []
+    for spacing, run in groupby(spacings):
+        count = len(list(run))
+        lasts = count * spacing >= _LASTING_S and max(spacing, usual_s) <= HOUR_S
+        shown += [spacing if lasts else None] * count
+    # A start has the spacing after it for its length, and an end the spacing before it.
+    return carried_on([None, *shown] if ending else [*shown, None], usual_s)[time_of_row]
 
 
-def unit_of(title: str) -> str:
-    """The unit of power or energy in a column's name; MW if it has none."""
-    unit = _UNIT.search(title)
-    return unit[1] or unit[2] if unit else "MW"
+def carried_on(shown: Sequence[int | None], default_s: int) -> Ints:
+    """Where a part of a file shows no step, the last one shown holds."""
+    first_s = next(filter(None, shown), default_s)
+    return np.array(list(accumulate(shown, lambda last_s, s: s or last_s, initial=first_s))[1:])
 
 
 def date_of(ordinal: int) -> datetime.date:

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from ccopf_agents.files.table import TextTable
 from ccopf_agents.model.arrays import Ints
 
 HOUR_S = 3_600
@@ -27,19 +28,24 @@ _PLACES = {
     "Europe/Athens": ("eet", "eest"),
 }
 _US_PLACES = {
-    "America/New_York": ("ept", "eastern time"),
-    "America/Chicago": ("cpt", "central time"),
-    "America/Denver": ("mpt", "mountain time"),
-    "America/Los_Angeles": ("ppt", "pacific time"),
+    "America/New_York": ("ept", "est/edt", "eastern time"),
+    "America/Chicago": ("cpt", "cst/cdt", "central time"),
+    "America/Denver": ("mpt", "mst/mdt", "mountain time"),
+    "America/Los_Angeles": ("ppt", "pst/pdt", "pacific time"),
 }
 _PLACE_OF = {label: place for place, labels in (_PLACES | _US_PLACES).items() for label in labels}
 _FIXED_HOURS = _HOURS_FROM_UTC | _US_HOURS_FROM_UTC
 _OFFSET = r"([+-])([01]?\d)(?::?([0-5]\d))?"
 _LABEL = re.compile(
     rf"(?<![a-z])((?:utc|gmt)(?: ?{_OFFSET}(?![\d:]))?|{'|'.join([*_PLACE_OF, *_FIXED_HOURS])}"
+    r"|etc/gmt[+-]\d+"
     r"|(?:africa|america|asia|atlantic|australia|europe|pacific|us)/[a-z_/]+)(?![a-z])",
     re.IGNORECASE,
 )
+_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=[a-z])(?=utc|gmt)|(?<=utc|gmt)(?=[a-z]))")
+_PLAIN_WORD = re.compile(r"(?<!/)\b(WEST|[Ww]est|[Ww]et|[Ee]st)\b")
+_MOMENT = re.compile(r"(?<![\d+-])\d\d?:\d\d")
+"""Such as the time at which the file was made."""
 
 
 @cache
@@ -76,12 +82,25 @@ def split_zone(text: str) -> tuple[str, Zone | None]:
     return re.sub(r",? ?[(\[]?\0[\0/]*[)\]]?", "", _LABEL.sub("\0", text)).strip(), zone
 
 
-def zone_that_holds(in_row: Zone | None, in_header: Zone | None, given: Zone | None) -> Zone | None:
-    """An offset in a row, or UTC in the header, stands. `time_zone` overrules any other label."""
-    if in_row:
-        return in_row if isinstance(in_row, datetime.timezone) else given or in_row
-    # A header's label may be loose, as EST for New York's clock, but UTC never is.
-    return in_header if str(in_header).startswith("UTC") else given or in_header
+def words_of(title: str) -> str:
+    """With the words of a name such as HourUTC or GMTIntervalEnd set apart."""
+    return _JOINT.sub(" ", title)
+
+
+def zone_shown(table: TextTable, columns: Sequence[int], given: Zone | None = None) -> Zone | None:
+    """The zone in the nearest text that has one: a column's labels, then titles and comments.
+
+    These may speak of one season, so they must agree, and but for UTC they yield to a `given` zone.
+    """
+    labels = [label for column in columns for label in table.labels[column]]
+    if zone := split_zone(words_of(" ".join(labels)))[1]:
+        return zone
+    for clauses in table.prose_on(columns[0]):
+        texts = [_PLAIN_WORD.sub("", text) for text in clauses if not _MOMENT.search(text)]
+        if zones := {split_zone(label)[1] for text in texts for label, *_ in _LABEL.findall(text)}:
+            zone = zones.pop()
+            return None if zones or (given and zone is not datetime.UTC) else zone
+    return None
 
 
 def writes_month_first(zone: Zone | None) -> bool:
@@ -106,11 +125,6 @@ def instants_s(local_s: Ints, zones: Sequence[Zone | None]) -> Ints:
 def offsets_at_s(utc_s: Ints, zone: Zone) -> Ints:
     """The zone's UTC offset at each instant."""
     return np.array([_offset_s(_moment(second).astimezone(zone)) for second in utc_s.tolist()])
-
-
-def offset_label(offset_s: int) -> str:
-    """UTC, UTC+01:00 and so on."""
-    return str(datetime.timezone(datetime.timedelta(seconds=int(offset_s))))
 
 
 def _moment(second: int) -> datetime.datetime:

@@ -11,8 +11,9 @@ from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.wind import Wind
 from ccopf_agents.study.cases.case import Case
-from ccopf_agents.study.series.read import Series, SeriesFiles
+from ccopf_agents.study.series.read import SeriesFiles
 from ccopf_agents.study.series.schema import SeriesFile
+from ccopf_agents.study.series.series import Series
 from ccopf_agents.study.wind.mixture import read_wind_error, wind_error_of
 from ccopf_agents.study.wind.schema import Farm, WindSection
 
@@ -80,8 +81,9 @@ def _forecast(
     in_mw = farm.forecast is None
     place = (*place, "forecast_mw" if in_mw else "forecast")
     if isinstance(profile, str | SeriesFile):
-        series = files.open(profile, [farm.name, "forecast"])
-        values = series.values(_farm_column(series, farm.name, "mw" if in_mw else "pu"))
+        series = files.open(profile, str(place[-1]), [farm.name], ["forecast"])
+        column = _farm_column(series, farm.name, in_mw=in_mw)
+        values = series.values(column, farm.capacity_mw, per_unit=not in_mw)
     else:
         values = np.array(profile)
     if len(values) != periods:
@@ -97,25 +99,22 @@ def _forecast(
         else:
             fix = "Keep it between 0 and 1 of capacity; for MW, call the key `forecast_mw`."
         raise document.error(place, f"is {values[period]:g} in period {period + 1}. {fix}")
-    if in_mw and 0 < values.max() <= 1 < full / 20:
-        files.notes.append(f"The forecast of {farm.name} is read as MW, and is never above 1 MW.")
     return values / full
 
 
-def _farm_column(series: Series, name: str, unit: str) -> int:
-    table = series.table
+def _farm_column(series: Series, name: str, *, in_mw: bool) -> int:
     if series.column is not None:
         return series.column
     exact = [column for column, title in series.titles.items() if title == name]
-    column = exact[0] if len(exact) == 1 else None
-    if column is None and series.source.column is None:
-        column = table.find(name, f"{name} {unit}", f"{name} forecast", f"{name} forecast {unit}")
-    if column is None and series.source.column is None:
-        column = table.find("forecast", f"forecast {unit}")
-    if column is None:
-        others = [table.header[column] for column in series.value_columns]
-        in_mw = unit == "pu" and any(column_key(other).endswith("mw") for other in others)
-        fix = "For MW, call the key `forecast_mw`. " if in_mw else ""
-        choices = series.choices("forecast" if unit == "pu" else "forecast_mw")
-        raise InputError(f"{table.source} has no column for the farm {name!r}. {fix}{choices}")
-    return column
+    if len(exact) == 1:
+        return exact[0]
+    has_unit = in_mw or series.use.source.unit
+    find, unit = (series.find, "mw") if has_unit else (series.table.find, "pu")
+    for stems in () if series.use.source.column else ([name, f"{name} forecast"], ["forecast"]):
+        if (column := find(*stems, *(f"{stem} {unit}" for stem in stems))) is not None:
+            return column
+    has_mw = any(column_key(title).endswith("mw") for title in series.titles.values())
+    fix = "For MW, call the key `forecast_mw`. " if has_mw and not in_mw else ""
+    raise InputError(
+        f"{series.table.source} has no column for the farm {name!r}. {fix}{series.choices()}"
+    )
