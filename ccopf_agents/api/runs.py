@@ -1,6 +1,6 @@
 """A run folder, as a script sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -10,18 +10,19 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopf_agents.api.tables import DeviceTable, Messages, Settlement
+from ccopf_agents.api.tables import DeviceTable, Disclosed, Messages, Settlement
 from ccopf_agents.audit.result import Audit, write_audit
 from ccopf_agents.compare.findings import Comparison
 from ccopf_agents.compare.gains import compare
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import CcopfError, InputError
-from ccopf_agents.exchange.message_log import LoggedMessage
+from ccopf_agents.exchange.recording import Payload
 from ccopf_agents.model.limit_families import Angles, Flows, Voltages
 from ccopf_agents.model.result_table import Columns, ResultColumns
 from ccopf_agents.model.result_tables import RESULT_TABLES, Dispatch, Prices, Reserves, Ties
 from ccopf_agents.run_folder import folder as run_folder
-from ccopf_agents.run_folder.logs import select_messages
+from ccopf_agents.run_folder.disclosed import disclosed_in
+from ccopf_agents.run_folder.logs import Entry, recorded_messages, select_messages, whole_digest
 from ccopf_agents.verify.findings import Verification, write_verification
 from ccopf_agents.verify.samples import DEFAULT_SAMPLES
 
@@ -200,12 +201,16 @@ class Run:
     @cached_property
     def messages(self) -> Messages:
         """Of a failed run too. Empty for a central one."""
-        logs: dict[str, list[LoggedMessage]] = {}
-        for iso, message in [] if self.protocol == "central" else select_messages(self._run):
-            logs.setdefault(iso, []).append(message)
-        return Messages._joined(
-            {iso: _as_columns(logs[iso]) for iso in self._run.agents if iso in logs}
-        )
+        return _from_rows(Messages, [(iso, *message) for iso, message in self._entries()])
+
+    @cached_property
+    def disclosed(self) -> Disclosed:
+        """As `ccopf logs --disclosed`. Empty for a central run."""
+        return _from_rows(Disclosed, disclosed_in(self._run, self._entries()))
+
+    def message_values(self, digest: str) -> dict[str, NDArray[Any]]:
+        """The arrays of the message whose digest starts so. The run must have been recorded."""
+        return dict(self._recorded[whole_digest(digest, self._recorded)].arrays())
 
     def verify(self, *, samples: int = DEFAULT_SAMPLES, seed: int = 0) -> Verification:
         """As `ccopf verify`. A check that does not hold is no error: read `passed`."""
@@ -238,6 +243,16 @@ class Run:
                     "ISO's own folder."
                 )
         return {name: agent.tables() for name, agent in self._run.agents.items()}
+
+    @cached_property
+    def _recorded(self) -> dict[str, Payload]:
+        return recorded_messages(self._run)
+
+    def _entries(self) -> list[Entry]:
+        """ISO by ISO, each in the order of time."""
+        entries = [] if self.protocol == "central" else select_messages(self._run)
+        place = {name: n for n, name in enumerate(self._run.agents)}
+        return sorted(entries, key=lambda entry: place[entry.agent])
 
     def _table(self, kind: type[_Table]) -> _Table:
         return kind._joined(self._by_iso(next(t.file for t in RESULT_TABLES if t.api is kind)))
@@ -272,6 +287,8 @@ def compare_runs(
     return comparison
 
 
-def _as_columns(log: list[LoggedMessage]) -> dict[str, NDArray[Any]]:
-    columns = zip(*log, strict=True)
-    return dict(zip(LoggedMessage._fields, map(np.array, columns), strict=True))
+def _from_rows(kind: type[_Table], rows: Sequence[tuple[Any, ...]]) -> _Table:
+    def column(values: tuple[Any, ...]) -> NDArray[Any]:
+        return np.fromiter(values, object) if isinstance(values[0], tuple) else np.array(values)
+
+    return kind(*map(column, zip(*rows, strict=True))) if rows else kind._joined({})

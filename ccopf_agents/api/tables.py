@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopf_agents.model.arrays import Floats, Ints, Texts
+from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
 from ccopf_agents.model.result_table import ResultColumns
 
 
@@ -46,3 +46,18 @@ class Messages(ResultColumns):
     arrays: NDArray[np.object_]
     """For each message, a dictionary from the name of each of its arrays to that array's shape."""
     digest: Texts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Disclosed(ResultColumns):
+    """Each array that left each ISO."""
+
+    array: Texts
+    meaning: Texts
+    protection: Texts
+    readers: NDArray[np.object_]
+    """A tuple of the other ISOs that can read it. Of a sum, those that can read the total."""
+    phases: NDArray[np.object_]
+    """A tuple of those in which it was sent."""
+    passed_on: Bools
+    """Whether another ISO made it, and this one only handed it along."""

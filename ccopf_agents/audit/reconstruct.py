@@ -1,5 +1,7 @@
 """Every method, applied to one view. Nothing here or below opens a run folder."""
 
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import get_args
 
@@ -13,7 +15,8 @@ from ccopf_agents.audit.unmask import unmask_blocks
 from ccopf_agents.audit.view import RecordEndedError, View
 from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.exchange.channel import Arrays
-from ccopf_agents.protocols.disclosures import Disclosure, listed
+from ccopf_agents.protocols.disclosures import Disclosure, Protection
+from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE, RETIRED
 from ccopf_agents.protocols.table import PROTOCOLS
 
 _UNMASKING: dict[Kind, str] = {
@@ -23,14 +26,6 @@ _UNMASKING: dict[Kind, str] = {
     "ramps": "the masked ramp limits, with the mask undone",
     "dispatch": "the masked optimum, with the mask undone",
 }
-_FIRST_RELEASE = listed(
-    "scale restart predict correct advance",
-    "marginal_costs rows schur predictor centring corrector progress gap_terms refused_steps",
-    "root",
-    "Each Newton step's sums in the clear: the matrix, its right-hand sides, the coupling rows' "
-    "values, the cost and the gap",
-)
-_WIRE_VERSION_1 = listed("correct", "gap_terms", "root", "How a step would change the blurred gap")
 
 
 def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
@@ -44,17 +39,16 @@ def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
         claims.methods["network"] = "given by the map"
     else:
         del claims.methods["curvatures"]
-    for entry in _disclosures(view):
-        if entry.readers not in ("tie partner", "none") and (count := _numbers_opened(view, entry)):
-            claims.as_sent.append(Learned(entry.meaning, AS_SENT, count))
+    today = *PROTOCOLS[view.federation.protocol].disclosures, *RETIRED
+    for entry in FIRST_RELEASE if view.is_first_release else today:
+        if entry.readers not in ("tie partner", "none"):
+            counts = _numbers_opened(view, entry)
+            claims.as_sent += [
+                Learned(meaning, AS_SENT, counts[array])
+                for array, meaning in entry.arrays.items()
+                if counts[array]
+            ]
     return claims
-
-
-def _disclosures(view: View) -> list[Disclosure]:
-    today = PROTOCOLS[view.federation.protocol].disclosures
-    if not view.is_first_release:
-        return [*today, _WIRE_VERSION_1]
-    return [entry for entry in today if entry.readers not in ("root", "none")] + [_FIRST_RELEASE]
 
 
 def _not_tried(reason: str) -> NotTried:
@@ -100,11 +94,7 @@ def _attempt_secure_sum(view: View, grid_map: GridMap | None, claims: Claims) ->
             attempt_with_map(view, grid_map, claims)
 
 
-def _numbers_opened(view: View, entry: Disclosure) -> int:
-    def size(opened: list[Arrays]) -> int:
-        named = (item for arrays in opened for item in arrays.items())
-        return sum(array.size for key, array in named if key.split(".")[0] in entry.arrays)
-
+def _numbers_opened(view: View, entry: Disclosure) -> Counter[str]:
     readers = [view.root or next(iter(view.insiders.values()))]
     if entry.readers == "owner":
         readers = list(view.insiders.values())
@@ -112,12 +102,17 @@ def _numbers_opened(view: View, entry: Disclosure) -> int:
         readers = [
             i for i in view.insiders.values() if i.name == getattr(view.roles, entry.readers)
         ]
-    count = sum(
-        size([payload.arrays()])
+    opened: Iterable[Arrays] = (
+        payload.arrays()
         for reader in readers
         for phase in entry.phases
         for payload in reader.payloads("kept", phase)
     )
-    if not count and entry.readers == "all" and view.federation.protocol == "secure-sum":
-        return sum(size(view.decisions(phase)) for phase in entry.phases)
-    return count
+    is_secure_sum = entry.protection == Protection.SUM
+    if entry.readers == "all" and (entry.made_by or is_secure_sum):
+        opened = (arrays for _, arrays in view.told(*entry.phases))
+    counts = Counter[str]()
+    for arrays in opened:
+        for key, array in arrays.items():
+            counts[key.split(".")[0]] += array.size
+    return counts

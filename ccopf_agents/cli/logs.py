@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ccopf_agents.cli import options
-from ccopf_agents.cli.output import print_listing, print_table, size_text
+from ccopf_agents.cli.output import print_listing, print_table, print_text, size_text
+from ccopf_agents.errors import InputError
 
 if TYPE_CHECKING:
     from ccopf_agents.exchange.channel import Arrays
@@ -38,17 +39,28 @@ def command(
             help="Show the arrays of the message whose digest starts so. Needs a recorded run.",
         ),
     ] = None,
+    disclosed: Annotated[
+        bool,
+        typer.Option("--disclosed", help="What each ISO gave away, and who can read it."),
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Summarise, filter and list the messages of a run."""
+    """Summarise, filter and list the messages of a run, or say what they disclosed."""
     from ccopf_agents.run_folder.folder import open_run_folder
     from ccopf_agents.run_folder.logs import read_recorded, select_messages
 
+    if disclosed and (each or digest is not None or direction == "received"):
+        raise InputError(
+            "--disclosed lists the arrays that were sent. Leave out --list, --record and "
+            "--direction received."
+        )
     run = open_run_folder(folder)
     entries = select_messages(
         run, agent=agent, peer=peer, step=step, phase=phase, round=round_number, direction=direction
     )
-    if digest is not None:
+    if disclosed:
+        _list_disclosed(run, entries, as_json=as_json)
+    elif digest is not None:
         _show_arrays(*read_recorded(run, entries, digest), as_json=as_json)
     elif each and as_json:
         _print_json(messages=[_plain(entry) for entry in entries])
@@ -90,6 +102,26 @@ def _summarise(
         print_table([*pair, "sent", "bytes", "received", "bytes"], _safe(rows), (0, 1))
     if refusals:
         print_listing(["agent", "refusal"], _safe([[n, r.reason] for n, r in refusals]), (0, 1))
+
+
+def _list_disclosed(run: "RunFolder", entries: Sequence["Entry"], *, as_json: bool) -> None:
+    from ccopf_agents.run_folder.disclosed import disclosed_in, grouped
+
+    arrays = disclosed_in(run, entries)
+    if as_json:
+        _print_json(disclosed=[sent._asdict() for sent in arrays])
+        return
+    print(f"{run.summary.name}: {run.summary.status}, {run.summary.protocol}")
+    if not arrays:
+        print("No array was sent.")
+    for group in grouped(arrays, run.federation.members):
+        readers = "all other ISOs" if group.readers is None else ", ".join(group.readers)
+        print()
+        print_text(f"{'Passed on' if group.passed_on else 'Sent'} by: {', '.join(group.isos)}")
+        print_text(f"Readers: {readers or 'no other ISO'}")
+        print_text(f"Protection: {group.protection}")
+        for array, meaning in _safe([list(pair) for pair in group.meanings.items()]):
+            print_text(f"- {array}: {meaning}")
 
 
 def _list_messages(entries: Sequence["Entry"]) -> None:

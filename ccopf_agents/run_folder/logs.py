@@ -1,7 +1,8 @@
 """The message logs of all agents in a run folder, taken together."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from ccopf_agents.errors import InputError
@@ -12,7 +13,7 @@ from ccopf_agents.exchange.message_log import (
     read_messages,
     read_refusals,
 )
-from ccopf_agents.exchange.recording import read_payloads
+from ccopf_agents.exchange.recording import RECORD_NAME, Payload, read_payloads
 from ccopf_agents.files.validation import suggest
 from ccopf_agents.run_folder.folder import RunFolder
 
@@ -74,17 +75,37 @@ def refusals_of(run: RunFolder) -> list[tuple[str, Refusal]]:
     return [(name, r) for name, agent in run.agents.items() for r in read_refusals(agent.path)]
 
 
+def records_of(run: RunFolder) -> dict[str, Iterator[Payload]]:
+    """Each ISO's payloads, still on disk. The agent of a failed run may not have begun its own."""
+    found = {n: a.path for n, a in run.agents.items() if (a.path / RECORD_NAME).exists()}
+    if not found:
+        raise InputError(
+            f"{run.path} holds no record of its messages' values. Repeat the run with --record, "
+            "or with record=True from Python."
+        )
+    return {name: read_payloads(path) for name, path in found.items()}
+
+
+def recorded_messages(run: RunFolder) -> dict[str, Payload]:
+    """By digest."""
+    payloads = chain.from_iterable(records_of(run).values())
+    return {payload.digest: payload for payload in payloads if payload.direction != "kept"}
+
+
+def whole_digest(start: str, digests: Collection[str]) -> str:
+    matches = [start] if start in digests else [d for d in digests if d.startswith(start)]
+    if len(matches) != 1:
+        raise InputError(
+            f"{len(matches)} messages have a digest that starts with {str(start)!r}. "
+            "Give the digest of one, as the log has it and --list shows it."
+        )
+    return matches[0]
+
+
 def read_recorded(run: RunFolder, entries: Sequence[Entry], digest: str) -> tuple[Entry, "Arrays"]:
     """The one message of `entries` whose digest starts with `digest`, and its arrays."""
-    matches = [entry for entry in entries if entry.message.digest.startswith(digest)]
-    count = len({entry.message.digest for entry in matches})
-    if count != 1:
-        raise InputError(
-            f"{count} messages have a digest that starts with {digest!r}. "
-            "Give the digest of one, as --list shows it."
-        )
-    for entry in {entry.agent: entry for entry in reversed(matches)}.values():
-        for payload in read_payloads(run.agents[entry.agent].path):
-            if payload.digest == entry.message.digest:
-                return entry, payload.arrays()
+    first = {entry.message.digest: entry for entry in reversed(entries)}
+    whole = whole_digest(digest, first)
+    if payload := recorded_messages(run).get(whole):
+        return first[whole], payload.arrays()
     raise InputError(f"The run ended before the message {digest} was recorded.")

@@ -102,10 +102,15 @@ def table_under(heading):
 
 @pytest.mark.parametrize("protocol", DISCLOSURES)
 def test_the_page_lists_what_the_code_lists(protocol):
-    def code(names):
-        return ", ".join(f"`{name}`" for name in names)
+    def row(entry):
+        return [
+            ", ".join(f"`{phase}`" for phase in entry.phases),
+            " ".join(f"`{array}`: {meaning}." for array, meaning in entry.arrays.items()),
+            entry.protection.name.lower(),
+            entry.readers + f", from the {' and the '.join(entry.made_by)}" * bool(entry.made_by),
+        ]
 
-    listed = [[code(e.phases), code(e.arrays), e.readers, e.meaning] for e in DISCLOSURES[protocol]]
+    listed = [row(entry) for entry in DISCLOSURES[protocol]]
     assert table_under("Both protocols") + table_under(f"Only `{protocol}`") == listed
 
 
