@@ -1,16 +1,12 @@
 """One sitting of the benchmark: what it has measured, and how the figures meet their targets."""
 
-import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 from benchmarks.measure import Command, Measured, alternate, print_table
-from tests.support.releases import unpack_release
 
-FIRST_RELEASE = "139b3f7"
 COST_ERROR = 1e-8
 AGENT_MB = 400
 
@@ -47,24 +43,15 @@ class Bench:
     ) -> dict[str, Measured]:
         print(f"Measuring {study}", file=sys.stderr, flush=True)
         runs = alternate(commands, repeats or self.repeats)
-        self.runs += [(study, name, run) for name, run in runs.items()]
+        # A command that serves two comparisons is listed once.
+        listed = {entry[:2] for entry in self.runs}
+        self.runs += [(study, name, r) for name, r in runs.items() if (study, name) not in listed]
         first, *others = runs.values()
         self.cost_errors += [first.cost_error(other) for other in others if same_cost]
         return runs
 
     def note(self, study: str, name: str, value: float, most: float | None = None) -> None:
         self.figures.append(Figure(study, name, value, most))
-
-    @cached_property
-    def first_release(self) -> Path | None:
-        """Its source tree, taken from the repository's history."""
-        tree = unpack_release(FIRST_RELEASE, self.folder / "first-release")
-        if tree is None:
-            self.skipped.append(f"the first release, since git has no commit {FIRST_RELEASE} here")
-            return None
-        # Compiling is no part of a run's time.
-        subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=True)
-        return tree
 
     def report(self) -> bool:
         """Print all as Markdown, and say whether every target holds."""

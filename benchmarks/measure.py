@@ -57,23 +57,22 @@ def use_two_cores() -> None:
 
 @dataclass(frozen=True)
 class Command:
-    """`ccopf` with these arguments, from the source tree in `code`."""
+    """`ccopf` with these arguments."""
 
     arguments: Sequence[object]
-    code: Path = ROOT
 
     def run(self) -> Measured:
         with TemporaryDirectory() as folder:
-            seconds, cpu_s, _ = timed([*CCOPF, *self.arguments, "--out", folder], self.code)
+            seconds, cpu_s, _ = timed([*CCOPF, *self.arguments, "--out", folder])
             return Measured(seconds, cpu_s, open_run_folder(Path(folder)).summary)
 
 
-def timed(command: Sequence[object], folder: Path = ROOT) -> tuple[float, float, str]:
+def timed(command: Sequence[object]) -> tuple[float, float, str]:
     """Wall time, CPU time and output. The program chooses its own number of threads."""
-    plain = {k: v for k, v in environment(PYTHONPATH=folder).items() if k not in ONE_BLAS_THREAD}
+    plain = {k: v for k, v in environment(PYTHONPATH=ROOT).items() if k not in ONE_BLAS_THREAD}
     start, start_cpu_s = time.perf_counter(), _children_cpu_s()
     done = subprocess.run(
-        list(map(str, command)), cwd=folder, env=plain, capture_output=True, text=True
+        list(map(str, command)), cwd=ROOT, env=plain, capture_output=True, text=True
     )
     if done.returncode:
         raise SystemExit(f"{' '.join(done.args)} failed:\n{done.stdout}{done.stderr}")

@@ -78,9 +78,7 @@ def day_row(study: str, central: Measured, federated: Measured) -> list[object]:
         f"{central.summary.objective:.5f}",
         f"{federated.summary.objective:.5f}",
         f"{federated.cost_error(central):.0e}",
-        f"{central.seconds:.2f}",
         *(f"{sum(seconds[step] for step in group):.2f}" for group in groups),
-        f"{federated.seconds:.2f}",
     ]
 
 
@@ -121,8 +119,8 @@ if __name__ == "__main__":
     )
     print_table(
         [
-            *("Study", "Central cost", "Federation's cost", "Error", "Central (s)"),
-            *("Formulate, encrypt (s)", "Share (s)", "Solve, decrypt (s)", "Whole run (s)"),
+            *("Study", "Central cost", "Federation's cost", "Error"),
+            *("Formulate, encrypt (s)", "Share (s)", "Solve, decrypt (s)"),
         ],
         day_rows(),
     )

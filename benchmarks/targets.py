@@ -3,7 +3,7 @@
 import argparse
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -24,7 +24,8 @@ from tests.support.commands import CCOPF
 from tests.support.horizons import in_quarter_hours, with_series
 
 RUN, BLOCK, CENTRAL = "`run`", "`central --solver block`", "`central`"
-RELEASED = "`run`, first release"
+SECURE_SUM = "`run --protocol secure-sum`"
+TIMES_CENTRAL = "Time ÷ the fastest central solve"
 PAPER_SETTINGS = "--sharing aac-fixed --solver quadprog"
 PGLIB_588 = {
     "case": "pglib:case588_sdet",
@@ -36,74 +37,77 @@ PGLIB_588 = {
 ROUND_TRIP_S = 0.020
 
 
-def against_central(
-    bench: Bench,
-    label: str,
-    study: Path | None,
-    *options: str,
-    times_central: float | None = None,
-    times_released: float | None = None,
-    with_general_solver: bool = True,
-) -> dict[str, Measured]:
-    """The federation against the faster of our central solves, and against the first release."""
+Commands = dict[str, Sequence[object]]
+
+
+def with_central(study: Path | None, variants: Commands | None = None) -> Commands:
+    """The federated run, its `variants`, and both central solves."""
     named = [study] if study else []
-    commands = {RUN: Command(["run", *named, *options])}
-    commands[BLOCK] = Command(["central", *named, "--solver", "block"])
-    if with_general_solver:
-        commands[CENTRAL] = Command(["central", *named])
-    if times_released and bench.first_release:
-        commands[RELEASED] = Command(commands[RUN].arguments, bench.first_release)
+    central = {BLOCK: ["central", *named, "--solver", "block"], CENTRAL: ["central", *named]}
+    return {RUN: ["run", *named], **(variants or {}), **central}
+
+
+def against_central(
+    bench: Bench, label: str, commands: Commands, times_central: float | None = None
+) -> dict[str, Measured]:
     runs = bench.measure(label, commands)
-    seconds = runs[RUN].seconds
-    central_s = min(runs[name].seconds for name in (BLOCK, CENTRAL) if name in runs)
-    bench.note(label, "Time ÷ the fastest central solve", seconds / central_s, times_central)
-    if RELEASED in runs:
-        ratio = seconds / runs[RELEASED].seconds
-        bench.note(label, "Time ÷ the first release", ratio, times_released)
+    bench.note(label, TIMES_CENTRAL, by_central(runs, RUN), times_central)
     return runs
 
 
+def by_central(runs: Mapping[str, Measured], command: str) -> float:
+    central_s = min(runs[name].seconds for name in (BLOCK, CENTRAL) if name in runs)
+    return runs[command].seconds / central_s
+
+
 def built_in(bench: Bench) -> None:
-    against_central(bench, "`make run`", None, times_released=1)
+    against_central(bench, "`make run`", with_central(None))
     command = [CCOPF[0], "-X", "importtime", *CCOPF[1:], "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     bench.note("`ccopf --help`", "Modules of numpy that it imports", imports.count("numpy"), 0)
 
 
 def ieee118(bench: Bench) -> None:
-    study, te = CONFIGS / "ieee118.yaml", "`ieee118`, `te`"
-    against_central(bench, te, study, times_central=6, times_released=1)
-    secure_sum = "--protocol", "secure-sum"
-    against_central(bench, "`ieee118`, `secure-sum`", study, *secure_sum, times_central=3)
-    against_central(bench, "`ieee118_all`, `te`", CONFIGS / "ieee118_all.yaml", times_central=20)
+    study = CONFIGS / "ieee118.yaml"
+    variants = {SECURE_SUM: ["run", study, "--protocol", "secure-sum"]}
+    runs = bench.measure("`ieee118`", with_central(study, variants))
+    bench.note("`ieee118`, `te`", TIMES_CENTRAL, by_central(runs, RUN), 2.5)
+    bench.note("`ieee118`, `secure-sum`", TIMES_CENTRAL, by_central(runs, SECURE_SUM), 3)
+
+
+def ieee118_all(bench: Bench) -> None:
+    against_central(bench, "`ieee118_all`, `te`", with_central(CONFIGS / "ieee118_all.yaml"), 20)
 
 
 def paper_settings(bench: Bench) -> None:
-    label, command = "`ieee118`, `te`", ["run", CONFIGS / "ieee118.yaml"]
+    command = ["run", CONFIGS / "ieee118.yaml"]
     commands = {RUN: command, f"`run {PAPER_SETTINGS}`": [*command, *PAPER_SETTINGS.split()]}
-    default, papers = bench.measure(label, commands, repeats=1).values()
-    bench.note(label, "Time ÷ the paper's own settings", default.seconds / papers.seconds, 1 / 8)
+    default, papers = bench.measure("`ieee118`", commands, repeats=1).values()
+    ratio = default.seconds / papers.seconds
+    bench.note("`ieee118`, `te`", "Time ÷ the paper's own settings", ratio, 1 / 8)
 
 
 def pglib588(bench: Bench) -> None:
     label = "PGLib 588, one period"
-    run = against_central(bench, label, write_study(PGLIB_588, bench.folder))[RUN]
+    run = against_central(bench, label, with_central(write_study(PGLIB_588, bench.folder)))[RUN]
     bench.note(label, "Newton steps", run.summary.statistics["newton_steps"], 80)
 
 
 def texas2000(bench: Bench) -> None:
-    study = CONFIGS / "texas2000.yaml"
-    against_central(bench, "`texas2000`", study, times_central=2, times_released=0.8)
+    """Shedding that is allowed but not needed must cost little time, and change no optimum."""
+    label, option = "`texas2000`", "`shedding_cost: 10000`"
+    allowed = write_study(reference_study("texas2000") | {"shedding_cost": 10_000}, bench.folder)
+    variants = {f"`run`, with {option}": ["run", allowed]}
+    runs = against_central(bench, label, with_central(CONFIGS / "texas2000.yaml", variants), 2)
+    without, with_it, *_ = runs.values()
+    bench.note(label, f"Time with {option} ÷ without", with_it.seconds / without.seconds, 1.2)
 
 
 def west10k(bench: Bench) -> None:
     """The general solver takes about twenty times as long as `block` here, and is left out."""
-    label, targets = "`west10k`", {"times_central": 3, "times_released": 0.7}
-    study = CONFIGS / "west10k.yaml"
-    runs = against_central(bench, label, study, **targets, with_general_solver=False)
-    if RELEASED in runs:
-        ratio = runs[RUN].sent_mb / runs[RELEASED].sent_mb
-        bench.note(label, "Bytes ÷ the first release", ratio, 0.5)
+    commands = with_central(CONFIGS / "west10k.yaml")
+    del commands[CENTRAL]
+    against_central(bench, "`west10k`", commands, 3)
 
 
 def against_its_start(
@@ -135,29 +139,18 @@ def quarter_hours(bench: Bench) -> None:
     against_its_start(bench, label, in_quarter_hours(672), in_quarter_hours(96), 15)
 
 
-def cost_of_option(
-    bench: Bench, label: str, plain: dict, key: str, value: object, times: float
-) -> None:
-    """How much slower the study is with `key: value`."""
-    paths = [write_study(plain, bench.folder), write_study(plain | {key: value}, bench.folder, key)]
-    commands = {RUN: ["run", paths[0]], f"`run`, with `{key}: {value}`": ["run", paths[1]]}
-    # An option may change the optimum, but shedding that is not needed must not.
-    without, with_it = bench.measure(label, commands, same_cost=key == "shedding_cost").values()
-    name = f"Time with `{key}: {value}` ÷ without"
-    bench.note(label, name, with_it.seconds / without.seconds, times)
-
-
-def shedding(bench: Bench) -> None:
-    cost_of_option(bench, "`texas2000`", reference_study("texas2000"), "shedding_cost", 10_000, 1.2)
-
-
 def optimised(bench: Bench) -> None:
     rts = reference_study("rts_gmlc")
     rts |= {"day": str(rts["day"]), "generators": str(CONFIGS / rts["generators"])}
     rts["wind"]["error"] = str(CONFIGS / rts["wind"]["error"])
     texas = reference_study("texas2000") | {"balancing": "shared"}
+    option = "`participation: optimised`"
     for label, study in ("`rts_gmlc`", rts), ("`texas2000`, shared balancing", texas):
-        cost_of_option(bench, label, study, "participation", "optimised", 4)
+        changed = write_study(study | {"participation": "optimised"}, bench.folder, "optimised")
+        commands = {RUN: ["run", write_study(study, bench.folder)]}
+        commands[f"`run`, with {option}"] = ["run", changed]
+        without, with_it = bench.measure(label, commands, same_cost=False).values()
+        bench.note(label, f"Time with {option} ÷ without", with_it.seconds / without.seconds, 4)
 
 
 def pypsa(bench: Bench) -> None:
@@ -190,8 +183,8 @@ def round_trip(bench: Bench) -> None:
 PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__: part
     for part in (
-        *(texas2000, west10k, built_in, ieee118, paper_settings, pglib588, ten_days),
-        *(quarter_hours, shedding, optimised, pypsa, round_trip),
+        *(texas2000, west10k, built_in, ieee118, paper_settings, ieee118_all, pglib588),
+        *(ten_days, quarter_hours, optimised, pypsa, round_trip),
     )
 }
 

@@ -49,9 +49,8 @@ def test_a_missed_target_or_another_cost_fails_the_benchmark(tmp_path, capsys, r
     assert ("Missed: " in capsys.readouterr().out) != holds
 
 
-def test_the_first_release_is_skipped_where_git_lacks_it(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(bench, "FIRST_RELEASE", "0" * 40)
+def test_a_command_that_is_measured_twice_is_listed_once(tmp_path):
     sitting = bench.Bench(tmp_path, repeats=1)
-    assert sitting.first_release is None
-    assert sitting.report()
-    assert "Skipped: the first release" in capsys.readouterr().out
+    for rival in "one", "two":
+        sitting.measure("day", {"ours": measured(100.0), rival: measured(100.0)})
+    assert [command for _, command, _ in sitting.runs] == ["ours", "one", "two"]

@@ -33,7 +33,10 @@ def prefer_one_blas_thread() -> None:
 
 
 def keep_freed_memory() -> None:
-    """By default glibc hands back the arrays of each Newton step, and faults them in again."""
+    """By default glibc hands back the arrays of each Newton step, and faults them in again.
+
+    Huge pages do not help: clearing them takes longer than the faults that they save.
+    """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
@@ -41,7 +44,10 @@ def keep_freed_memory() -> None:
 
 
 def take_long_turns() -> None:
-    """For agents that share cores. By default one that gets a message interrupts its sender."""
+    """For agents that share cores. By default one that gets a message interrupts its sender.
+
+    Other priorities gain nothing, and pinning agents to cores is slower.
+    """
     if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
         with suppress(OSError):  # A container may forbid it.
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))

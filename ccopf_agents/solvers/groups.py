@@ -5,6 +5,7 @@ import numpy as np
 from ccopf_agents.model.arrays import Ints
 
 _LEAST_PERIODS = 4
+"""Fewer bend the Newton direction so far that the groups widen again."""
 SLOW_RAMPS = np.array([12.0, 24.0, 48.0, 96.0])
 """For each of these numbers of periods that some unit needs to cross its range, groups double."""
 _GROUP_ROWS = 80

@@ -3,6 +3,8 @@
 Mixing is dense, so its work grows with the cube of the rows. A price hardly depends on periods far
 from its own. So each window gives the direction for its core, and its outer groups only pad that.
 What this misses is mended by the corrector, or else makes the groups widen.
+
+A mixing matrix for each group would be cheaper, but the solver could work it out from the band.
 """
 
 from collections.abc import Sequence
