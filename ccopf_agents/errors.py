@@ -1,8 +1,8 @@
 """Expected failures. Each kind has its own exit code and is shown without a traceback."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -35,6 +35,11 @@ _PLAIN_WORDS = {
 }
 
 
+def period_words(period: int, time: str) -> str:
+    """How every message names a period. `time` is when it begins, or is empty."""
+    return f"period {period} ({time})" if time else f"period {period}"
+
+
 @dataclass(frozen=True)
 class Shortfall:
     """One constraint that the least infeasible dispatch still breaks."""
@@ -50,16 +55,19 @@ class Shortfall:
     """None for a constraint of the whole federation, such as supply."""
     remedy: str = field(default="", repr=False, compare=False)
     """What to try, in whole sentences."""
+    time: str = field(default="", repr=False, compare=False)
+    """When the period begins, such as "2020-01-08 06:00". Empty if the study has no dates."""
 
     def __str__(self) -> str:
+        period = period_words(self.period, self.time)
         if self.amount is None:
-            return f"{self.constraint} cannot be met in period {self.period}"
+            return f"{self.constraint} cannot be met in {period}"
         size = f"{float(f'{self.amount:.3g}'):,g} {self.unit}"
         if self.constraint in _PLAIN_WORDS:
             whose = f"{self.owner}'s own " if self.owner else ""
             finding = _PLAIN_WORDS[self.constraint].format(size)
-            return f"{whose}{finding} in period {self.period}"
-        return f"{self.constraint} is short by about {size} in period {self.period}"
+            return f"{whose}{finding} in {period}"
+        return f"{self.constraint} is short by about {size} in {period}"
 
 
 class InfeasibleError(CcopfError):
@@ -69,10 +77,17 @@ class InfeasibleError(CcopfError):
 
     def __init__(self, shortfalls: Sequence[Shortfall]) -> None:
         self.shortfalls = tuple(shortfalls)
-        super().__init__("\n".join(["The study is infeasible:", *explained(shortfalls)]).strip())
+        super().__init__("\n".join(["The study is infeasible:", *_explained(shortfalls)]).strip())
+
+    def dated(self, time_of: Callable[[int], str]) -> "InfeasibleError":
+        return InfeasibleError(_dated(self.shortfalls, time_of))
 
 
-def explained(shortfalls: Sequence[Shortfall]) -> tuple[str, str]:
+def _dated(shortfalls: Sequence[Shortfall], time_of: Callable[[int], str]) -> list[Shortfall]:
+    return [replace(shortfall, time=time_of(shortfall.period)) for shortfall in shortfalls]
+
+
+def _explained(shortfalls: Sequence[Shortfall]) -> tuple[str, str]:
     """A list of the first few, and what to try."""
     lines = [f"  {shortfall}" for shortfall in shortfalls[:5]]
     if len(shortfalls) > len(lines):
@@ -86,15 +101,31 @@ class NoAcSolutionError(CcopfError):
     All ISOs reach it together, from sums. `periods` count from 1, the worst first.
     """
 
-    def __init__(self, periods: Sequence[int], finding: str, remedy: str) -> None:
+    def __init__(
+        self,
+        periods: Sequence[int],
+        finding: str,
+        remedy: str = "",
+        shortfalls: Sequence[Shortfall] = (),
+    ) -> None:
         self.periods = tuple(dict.fromkeys(periods))
-        listed = ", ".join(map(str, sorted(self.periods[:8])))
+        self._finding, self._remedy, self._shortfalls = finding, remedy, shortfalls
+        super().__init__(self.message(lambda _: ""))
+
+    def message(self, time_of: Callable[[int], str]) -> str:
+        """With the time at which each period begins."""
+        shown = (period_words(t, time_of(t)) for t in sorted(self.periods[:8]))
+        listed = ", ".join(words.removeprefix("period ") for words in shown)
         more = f" and {len(self.periods) - 8} more" * (len(self.periods) > 8)
         where = f"period{'s' * (len(self.periods) > 1)} {listed}{more}"
-        super().__init__(
-            f"No AC solution was found for {where}: {finding}\n"
-            f"The search is a local one, so a solution may still exist.\n{remedy}"
-        )
+        broken, remedies = _explained(_dated(self._shortfalls, time_of))
+        lines = [
+            f"No AC solution was found for {where}: {self._finding}",
+            broken,
+            "The search is a local one, so a solution may still exist.",
+            self._remedy or remedies,
+        ]
+        return "\n".join(filter(None, lines))
 
 
 class FederationError(CcopfError):

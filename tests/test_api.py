@@ -29,10 +29,10 @@ FUNCTIONS = {
 }
 TABLE = "where to_frame iso"
 CLASSES = {
-    "Study": "name isos links periods protocol notes readings",
+    "Study": "name isos links periods times protocol notes readings",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
-    "disclosed message_values reserves devices settlement angles",
+    "disclosed message_values reserves devices settlement angles times",
     "Iso": "name folder pid cost bytes_sent bytes_received reserve_cost losses_mwh "
     "curtailed_mwh shed_mwh",
     "Dispatch": f"{TABLE} period generator bus p_mw",
@@ -53,7 +53,7 @@ CLASSES = {
     "Verification": "passed status optimum chance physics dispatch_digest as_json "
     "power_flow ac_caveat",
     "Audit": "name protocol run_id scored leaked findings views hiding notes with_map as_json",
-    "Shortfall": "constraint period amount unit owner",
+    "Shortfall": "constraint period amount unit owner remedy time",
 }
 ERRORS = {"CcopfError", "InputError", "InfeasibleError", "FederationError", "PeerError"}
 

@@ -29,9 +29,10 @@ def _dumped(account: Account) -> Iterator[str]:
     # While power has a price, none is spare: the rest is the wind's effect on the AC losses.
     is_dumped = (dumped_mw > NOTICEABLE_MW) & (account.result.energy_price < _NO_PRICE)
     if is_dumped.any():
+        when = in_periods(is_dumped, federation.calendar)
         yield (
             f"Power is dumped at the reference bus {buses.number[buses.is_reference][0]} "
-            f"{in_periods(is_dumped)}: {account.over_time(dumped_mw[is_dumped]):,.3f} MWh in all. "
+            f"{when}: {account.over_time(dumped_mw[is_dumped]):,.3f} MWh in all. "
             "`balancing: slack` allows that, at a price of 0, where bids are 0 or negative or "
             "where wind and minimum outputs exceed the load. Under `balancing: shared`, supply "
             "must equal demand."
@@ -56,9 +57,10 @@ def _burnt_in_circles(account: Account, lines: DcLines) -> Iterator[str]:
         burns[:, period] = is_losing[:, period] & on_circle[: len(lines)]
     if burns.any():
         names = [repr(name) for name in lines.name[burns.any(axis=1)].tolist()]
+        when = in_periods(np.asarray(burns.any(axis=0)), account.federation.calendar)
         yield (
             f"Power runs in a circle over the DC line{'s' * (len(names) > 1)} {', '.join(names)} "
-            f"{in_periods(np.asarray(burns.any(axis=0)))}. What the losses burn is free at a price "
+            f"{when}. What the losses burn is free at a price "
             "of 0, and earns money at a negative price."
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.api.tables import DeviceTable, Disclosed, Messages, Settlement
+from ccopf_agents.api.words import in_words
 from ccopf_agents.audit.result import Audit, write_audit
 from ccopf_agents.compare.findings import Comparison
 from ccopf_agents.compare.gains import compare
@@ -84,6 +86,11 @@ class Run:
     def protocol(self) -> str:
         """`te`, `secure-sum` or `central`."""
         return self._run.summary.protocol
+
+    @property
+    def times(self) -> tuple[datetime, ...]:
+        """When each period begins, on the local clock. Empty if the study has no dates."""
+        return self._run.federation.calendar.times
 
     @property
     def cost(self) -> float:
@@ -174,18 +181,19 @@ class Run:
     @cached_property
     def devices(self) -> dict[str, DeviceTable]:
         """By the name of the kind's file, such as `storage`. Empty for a kind that no ISO has."""
-        return {
+        tables = {
             key: DeviceTable._joined(
                 self._by_iso(key), ("iso", "period", *kind.label_columns(), *kind.result_columns)
             )
             for key, kind in DEVICES.items()
         }
+        return {key: in_words(table, self._run) for key, table in tables.items()}
 
     @cached_property
     def settlement(self) -> Settlement:
         """Needs the folders of all ISOs. Empty where each stood alone."""
         periods = np.arange(1, self._run.federation.periods + 1)
-        return Settlement._joined(
+        table = Settlement._joined(
             {
                 iso: {
                     "period": np.repeat(periods, len(trades)),
@@ -197,6 +205,7 @@ class Run:
                 if trades
             }
         )
+        return in_words(table, self._run)
 
     @cached_property
     def messages(self) -> Messages:
@@ -255,7 +264,8 @@ class Run:
         return sorted(entries, key=lambda entry: place[entry.agent])
 
     def _table(self, kind: type[_Table]) -> _Table:
-        return kind._joined(self._by_iso(next(t.file for t in RESULT_TABLES if t.api is kind)))
+        file = next(table.file for table in RESULT_TABLES if table.api is kind)
+        return in_words(kind._joined(self._by_iso(file)), self._run)
 
     def _by_iso(self, file: str) -> dict[str, Columns]:
         return {iso: own[file] for iso, own in self._files.items() if file in own}

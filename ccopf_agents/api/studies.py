@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -49,6 +50,11 @@ class Study:
     @property
     def periods(self) -> int:
         return self._loaded.federation.periods
+
+    @property
+    def times(self) -> tuple[datetime, ...]:
+        """When each period begins, on the local clock. Empty if the study has no dates."""
+        return self._loaded.federation.calendar.times
 
     @property
     def protocol(self) -> str:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
-from ccopf_agents.model.result_table import ResultColumns
+from ccopf_agents.model.result_table import Columns, ResultColumns
 
 
 class DeviceTable(ResultColumns):
     """Each device of one kind in each period. Its columns are those of that kind's file."""
 
-    def __init__(self, **columns: NDArray[Any]) -> None:
-        vars(self).update(columns)
+    def __init__(self, _words: Columns, **columns: NDArray[Any]) -> None:
+        vars(self).update(columns, _words=_words)
 
     if TYPE_CHECKING:
 

@@ -44,8 +44,10 @@ def run_central(
         results = solve_central(federation, study.regions, solver, alone=alone)
         verdict: Verdict = results[federation.members[0]]
     except InfeasibleError as error:
-        verdict = error
-    except (FederationError, NoAcSolutionError) as error:
+        verdict = error.dated(federation.calendar.time)
+    except NoAcSolutionError as error:
+        verdict = Failure(error.message(federation.calendar.time), step="solve")
+    except FederationError as error:
         verdict = Failure(str(error), step="solve")
     steps = (Step("solve", time.time() - summary.started),)
     agents = tuple(own_entry(federation, r, results.get(r.name)) for r in study.regions)

@@ -11,6 +11,7 @@ def command(
     study: options.StudyPath = None,
     out: options.Out = None,
     day: options.Day = None,
+    days: options.Days = None,
     power_flow: options.PowerFlow = None,
     solver: Annotated[
         str | None,
@@ -35,7 +36,7 @@ def command(
         prefer_one_blas_thread()
     with interrupts_as_failures():
         defer_numpy_tools()
-        loaded = options.load_with_notes(study, day=day, power_flow=power_flow)
+        loaded = options.load_with_notes(study, day=day, days=days, power_flow=power_flow)
 
         from ccopf_agents.central.run import run_central
 

@@ -3,7 +3,7 @@
 from math import inf
 from typing import TYPE_CHECKING
 
-from ccopf_agents.cli.options import Day, PowerFlow, StudyPath
+from ccopf_agents.cli.options import Day, Days, PowerFlow, StudyPath
 from ccopf_agents.cli.output import print_table
 
 if TYPE_CHECKING:
@@ -13,14 +13,16 @@ if TYPE_CHECKING:
 _PERIODS_SHOWN = 48
 
 
-def command(study: StudyPath = None, day: Day = None, power_flow: PowerFlow = None) -> None:
+def command(
+    study: StudyPath = None, day: Day = None, days: Days = None, power_flow: PowerFlow = None
+) -> None:
     """Validate and summarise a study without running it."""
     from ccopf_agents.protocols.preflight import caveats, check_runnable, outlook, region_caveats
     from ccopf_agents.study.adequacy import assess_adequacy
     from ccopf_agents.study.load import load_study
     from ccopf_agents.study.study import labelled
 
-    loaded = load_study(study, {"day": day, "power_flow": power_flow})
+    loaded = load_study(study, {"day": day, "days": days, "power_flow": power_flow})
     federation, regions = loaded.federation, loaded.regions
     adequacy = assess_adequacy(loaded)
     _print_settings(loaded)
@@ -57,7 +59,8 @@ def _print_settings(study: "SplitStudy") -> None:
         print(f"Roles:    {named}; any two together could open the joint equations")
     shares = ", participation optimised" if federation.participation == "optimised" else ""
     print(f"Model:    {federation.power_flow}, balancing {federation.balancing}{shares}")
-    print(f"Periods:  {federation.periods} of {federation.period_hours:g} h")
+    days = f", {federation.calendar.span()}" if federation.start else ""
+    print(f"Periods:  {federation.periods} of {federation.period_hours:g} h{days}")
     if wind.names:
         low_mw, high_mw = wind.total_error_band_mw(federation.risk_balance)
         varies = " at its widest" if len(set(wind.mixture_of_period.tolist())) > 1 else ""
@@ -114,7 +117,7 @@ def _print_periods(adequacy: "Adequacy") -> None:
     columns = adequacy.load_mw, adequacy.wind_mw, adequacy.capacity_mw, adequacy.spare_mw
     rows = []
     for t in tightest:
-        rows.append([str(t + 1), *(f"{values[t]:,.1f}" for values in columns)])
+        rows.append([adequacy.calendar.number(t + 1), *(f"{values[t]:,.1f}" for values in columns)])
     print_table(["period", "load MW", "wind MW", "capacity MW", "spare MW"], rows)
     if len(tightest) < len(adequacy.load_mw):
         print(f"These are the {len(tightest)} periods with the least to spare.")

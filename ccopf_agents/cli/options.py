@@ -32,6 +32,10 @@ Day = Annotated[
     str | None,
     typer.Option(help="The day to take from the series, in place of the study's.", metavar="DATE"),
 ]
+Days = Annotated[
+    int | None,
+    typer.Option(help="How many days to take from that day on, in place of the study's."),
+]
 PowerFlow = Annotated[
     Literal["dlpf", "dc", "ac"] | None,
     typer.Option(help="The network model, in place of the study's."),

@@ -5,6 +5,7 @@ import sys
 import textwrap
 from collections.abc import Container, Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -148,6 +149,9 @@ def _print_cost(summary: "Summary") -> None:
         detail = f"{count} ISO{'s' * (count > 1)}{' each alone' * summary.alone}"
         detail += f", {summary.seconds:.2f} s"
     print()
+    if summary.start:
+        start = datetime.fromisoformat(summary.start)
+        print(f"The schedule starts at {start.isoformat(' ', 'minutes')}.")
     print_text(
         f"{summary.name}: {summary.status}, cost {summary.objective:,.2f} $ "
         f"({summary.protocol}, {detail})"

@@ -14,6 +14,7 @@ def command(
     out: options.Out = None,
     protocol: options.Protocol = None,
     day: options.Day = None,
+    days: options.Days = None,
     power_flow: options.PowerFlow = None,
     sharing: Annotated[
         Literal["aac", "aac-fixed", "relay"] | None,
@@ -46,7 +47,13 @@ def command(
 
         te_only = {"sharing": sharing, "solver": solver}
         loaded = options.load_with_notes(
-            study, protocol=protocol, day=day, power_flow=power_flow, timeout_s=timeout, **te_only
+            study,
+            protocol=protocol,
+            day=day,
+            days=days,
+            power_flow=power_flow,
+            timeout_s=timeout,
+            **te_only,
         )
         for name, value in te_only.items():
             if value is not None and loaded.federation.protocol != "te":

@@ -16,6 +16,7 @@ from ccopf_agents.errors import FederationError
 from ccopf_agents.verify.samples import DEFAULT_SAMPLES
 
 if TYPE_CHECKING:
+    from ccopf_agents.model.calendar import Calendar
     from ccopf_agents.verify.findings import (
         AcCases,
         ChanceCheck,
@@ -52,7 +53,7 @@ def command(
     if as_json:
         print(verification.as_json())
     else:
-        _print_answers(verification)
+        _print_answers(verification, run.federation.calendar)
         _print_verdict(verification, f"Details: {path}" if path else "")
     raise typer.Exit(0 if verification.passed else 1)
 
@@ -67,21 +68,21 @@ def _print_verdict(verification: Verification, details: str) -> None:
         _say(f"{'Passed.' if verification.passed else 'FAILED.'} {details}".rstrip())
 
 
-def _print_answers(verification: Verification) -> None:
-    _print_optimum(verification.optimum, verification.status)
+def _print_answers(verification: Verification, calendar: Calendar) -> None:
+    _print_optimum(verification.optimum, verification.status, calendar)
     if verification.optimum.cost is None:
         return
     if verification.chance is None:
         print("\n2. Do the chance constraints hold? There is no wind, so 1 has checked them all.")
     else:
-        _print_chance(verification.chance)
+        _print_chance(verification.chance, calendar)
     if verification.physics is None:
         print("\n3. Does it hold under AC? The answers above come from full AC power flows.")
     else:
-        _print_physics(verification.physics)
+        _print_physics(verification.physics, calendar)
 
 
-def _print_optimum(check: OptimumCheck, status: str) -> None:
+def _print_optimum(check: OptimumCheck, status: str, calendar: Calendar) -> None:
     if status == "infeasible":
         print(f"1. Is the study infeasible, as the run says? {_answer(check.passed)}")
     else:
@@ -97,6 +98,7 @@ def _print_optimum(check: OptimumCheck, status: str) -> None:
         _say("The central solve finds no feasible dispatch either.")
     _say(*check.notes, *check.problems)
     _print_worst(
+        calendar,
         ["period", "by", "broken constraint"],
         [
             [str(b.period), f"{b.amount:.4g} {b.unit}", _owned(b.constraint, b.iso)]
@@ -105,7 +107,7 @@ def _print_optimum(check: OptimumCheck, status: str) -> None:
     )
 
 
-def _print_chance(check: ChanceCheck) -> None:
+def _print_chance(check: ChanceCheck, calendar: Calendar) -> None:
     print(f"\n2. Do the chance constraints hold? {_answer(check.passed)}")
     broken = [risk for risk in check.risks if risk.rate]
     more = f", and {check.balance_samples:,} for supply and capacities"
@@ -121,9 +123,10 @@ def _print_chance(check: ChanceCheck) -> None:
     if worst.rate:
         _say(
             f"At least one limit on the network breaks in up to {_percent(worst.rate)} of samples "
-            f"({_percent(worst.low)} to {_percent(worst.high)}), in period {period}."
+            f"({_percent(worst.low)} to {_percent(worst.high)}), in {calendar.period(period)}."
         )
     _print_worst(
+        calendar,
         ["period", "target", "rate", "interval", "constraint"],
         [
             [
@@ -137,7 +140,7 @@ def _print_chance(check: ChanceCheck) -> None:
     )
 
 
-def _print_physics(check: PhysicsCheck) -> None:
+def _print_physics(check: PhysicsCheck, calendar: Calendar) -> None:
     print("\n3. How far is the linear model from an AC power flow?")
     _say(*(f"Warning: {warning}" for warning in check.warnings))
     rows = []
@@ -150,7 +153,7 @@ def _print_physics(check: PhysicsCheck) -> None:
     for wind, cases in (("forecast", check.forecast), ("sampled", check.samples)):
         broken = cases.broken_limits if cases else ()
         rows += [_deviation_row("limit broken", wind, found) for found in broken]
-    _print_worst(["period", "linear", "AC", "limit", "finding"], rows)
+    _print_worst(calendar, ["period", "linear", "AC", "limit", "finding"], rows)
 
 
 def _ac_sentences(wind: str, cases: AcCases, reference_bus: int) -> Iterator[str]:
@@ -171,9 +174,11 @@ def _deviation_row(what: str, wind: str, found: Deviation) -> list[str]:
     return [str(found.period), *values, f"{what}, {wind} wind: {_owned(found.element, found.iso)}"]
 
 
-def _print_worst(titles: list[str], rows: list[list[str]]) -> None:
-    """Numbers come first. The last column is text, and goes on in further lines to fit."""
+def _print_worst(calendar: Calendar, titles: list[str], rows: list[list[str]]) -> None:
+    """The period comes first. The last column is text, and goes on in further lines to fit."""
     shown, blanks = rows[:_ROWS_SHOWN], [""] * (len(titles) - 1)
+    if calendar.start:
+        shown = [[*row[:-1], f"{row[-1]}, at {calendar.time(int(row[0]))}"] for row in shown]
     taken = sum(max(len(row[n]) for row in (titles, *shown)) + 2 for n in range(len(blanks)))
     room = max(shutil.get_terminal_size().columns - taken, 20)
     wrapper = textwrap.TextWrapper(

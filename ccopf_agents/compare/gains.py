@@ -56,15 +56,24 @@ def _figures(run: RunFolder) -> dict[str, Figures]:
 
 
 def _limit_changes(a: RunFolder, b: RunFolder) -> tuple[LimitChange, ...]:
+    # Not by their titles, since only one of the runs may have names for its buses.
     in_a, in_b = (
         {
-            (limit.name, limit.place, iso.name): len(limit.binding_periods)
+            (iso.name, limit.family.key, limit.family.number[limit.row], limit.buses): limit
             for iso in run.accounts
             for limit in binding(limits_of(iso, run.agents))
         }
         for run in (a, b)
     )
-    changes = [LimitChange(*key, in_a.get(key, 0), in_b.get(key, 0)) for key in in_a | in_b]
+    changes = [
+        LimitChange(
+            limit.name,
+            limit.place,
+            limit.iso.name,
+            *(len(own[key].binding_periods) if key in own else 0 for own in (in_a, in_b)),
+        )
+        for key, limit in (in_a | in_b).items()
+    ]
     return tuple(sorted(changes, key=lambda limit: -abs(limit.periods_a - limit.periods_b)))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ccopf_agents.compare.generators import generator_differences
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.validation import listing
@@ -15,7 +16,6 @@ from ccopf_agents.run_folder.folder import RunFolder
 
 _DATA: dict[str, Callable[[Region], object]] = {
     "the loads": lambda region: (region.buses.load_mw, region.buses.load_mvar),
-    "the generators": lambda region: region.generators,
     "the branches or their limits": lambda region: region.branches,
     "the voltages' limits or set-points": lambda region: (
         *(region.buses.v_min_pu, region.buses.v_max_pu),
@@ -52,6 +52,7 @@ def differences(a: RunFolder, b: RunFolder) -> Iterator[str]:
         data.append("the wind")
     if data:
         yield f"The studies differ in {', '.join(data)}."
+    yield from generator_differences(pairs, b.federation.calendar)
 
 
 def _words(value: object) -> str:

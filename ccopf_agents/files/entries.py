@@ -66,6 +66,7 @@ def entry_faults(
     columns = table.columns()
     label = next(iter(columns))
     series = [name for name, column in columns.items() if column.per_period]
+    other_texts = [name for name, column in columns.items() if column.kind is str and name != label]
     seen = set()
     for row, entry in enumerate(entries):
         name = getattr(entry, label)
@@ -74,6 +75,9 @@ def entry_faults(
         if name in seen:
             yield (row, label), f"{name!r} is repeated. Give each its own."
         seen.add(name)
+        for key in other_texts:
+            if not getattr(entry, key).isprintable():
+                yield (row, key), "has a control character. Remove it."
         for key in series:
             if isinstance(values := getattr(entry, key), list) and len(values) != periods:
                 wanted = f"Give one for each of the {periods} periods, or a single number."

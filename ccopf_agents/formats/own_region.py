@@ -73,6 +73,11 @@ def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]
         folder,
         own_buses=case.buses.number[own_rows],
     )
+    if difference := loaded.calendar.difference(federation.calendar):
+        raise document.error(
+            ["day" if spec.day else "load_profile"],
+            f"{difference} in the federation file. Pick that `day`, or correct its `start`.",
+        )
     region = split_grid(loaded.grid, bus_rows)[0]
     check_membership(region, federation, str(path))
     notes = [*loaded.notes, *_ignored_at_far_buses(case, own_rows), *_shared_devices(region)]

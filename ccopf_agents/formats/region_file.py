@@ -102,9 +102,10 @@ def _rows(table: Table) -> list[dict[str, Any]]:
 def _json_lines(rows: list[dict[str, Any]]) -> bytes:
     if not rows:
         return b"[]"
-    if any(isinstance(value, str) for row in rows for value in row.values()):
+    texts = [value for row in rows for value in row.values() if isinstance(value, str)]
+    if any(sign in text for text in texts for sign in ",:"):
         lines = [json.dumps(row, ensure_ascii=False).encode() for row in rows]
-    else:  # Many times quicker. With no user's text, quotes stand only around keys.
+    else:  # Many times quicker. No user's text holds a sign that is replaced.
         text = to_json(rows)[1:-1].replace(b',"', b', "').replace(b'":', b'": ')
         lines = [text.replace(b"},{", b"},\n    {")]
     return b"[\n    " + b",\n    ".join(lines) + b"\n  ]"

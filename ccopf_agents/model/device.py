@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.table import Table
 
 Results = Mapping[str, Floats]
@@ -16,9 +17,9 @@ NOTICEABLE_MW = 1e-3
 """Less than this is not worth a remark."""
 
 
-def in_periods(happens: Bools) -> str:
+def in_periods(happens: Bools, calendar: Calendar) -> str:
     """For a remark."""
-    first = f"in period {happens.argmax() + 1}"
+    first = f"in {calendar.period(int(happens.argmax()) + 1)}"
     return (
         first
         if happens.sum() == 1
@@ -78,6 +79,6 @@ class Device(Table):
         """Element × period."""
         return 0.0
 
-    def remarks(self, results: Results, period_hours: float) -> Iterator[str]:
+    def remarks(self, results: Results, calendar: Calendar) -> Iterator[str]:
         """What its operator must be told about a schedule, in whole sentences."""
         return iter(())

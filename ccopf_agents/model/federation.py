@@ -1,11 +1,13 @@
 """What every ISO knows."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.calendar import Calendar, Moment
 from ccopf_agents.model.setting import Setting, setting
 from ccopf_agents.model.wind import Wind
 
@@ -35,6 +37,14 @@ class Federation:
     periods: int
     wind: Wind
     period_hours: float = setting(1.0, "A period's length. Costs are per hour.", gt=0)
+    start: Moment | None = setting(
+        None,
+        "When period 1 begins, as in 2020-07-15T00:00. By default the series say.",
+        since=3,
+    )
+    clock_changes: tuple[Moment, ...] = setting(
+        (), "When the clocks change, each with its new UTC offset.", since=3
+    )
     power_flow: PowerFlow = setting("dlpf", "The network model.", since={"ac": 2})
     balancing: Balancing = setting(
         "slack", "Who answers the wind error: the reference bus, or all."
@@ -95,6 +105,10 @@ class Federation:
     def settings(self) -> dict[str, object]:
         """The value of each setting, by its key in a file, such as `risk.state`."""
         return {setting.key(name): getattr(self, name) for name, setting in SETTINGS.items()}
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.periods, self.period_hours, self.start, self.clock_changes)
 
     @property
     def shares_wind_error(self) -> bool:

@@ -10,7 +10,7 @@ from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.limit_family import AcForm, BranchLimits, LimitFamily
 from ccopf_agents.model.network import ANGLE, VOLTAGE, Network
-from ccopf_agents.model.region import Region
+from ccopf_agents.model.region import Region, named
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.model.result_table import Columns, ResultColumns
 
@@ -58,8 +58,7 @@ class FlowLimits(BranchLimits):
         return AcForm(ends, np.zeros(2 * count), each + count * ~gains, each + count * gains)
 
     def name(self, row: int) -> str:
-        start, end = self.buses[:, row]
-        return f"the rating of branch {self.number[row]} (bus {start} to {end})"
+        return f"the rating of branch {self.number[row]} ({self.ends(row)})"
 
     def bounds(self) -> list[Floats]:
         return [self.ceiling]
@@ -116,10 +115,10 @@ class VoltageLimits(LimitFamily):
         return own_states[VOLTAGE :: network.states_per_bus], np.zeros(len(self.number))
 
     def name(self, row: int) -> str:
-        return f"the voltage range of bus {self.number[row]}"
+        return f"the voltage range of {self.region.buses.words(self.number[row])}"
 
     def title(self, row: int) -> tuple[str, str]:
-        return f"Bus {self.number[row]}", "voltage"
+        return f"Bus {named(self.number[row], self.region.buses.name[row])}", "voltage"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,8 +160,7 @@ class AngleLimits(BranchLimits):
         return angles_deg[start] - angles_deg[end], np.zeros(len(self.number))
 
     def name(self, row: int) -> str:
-        start, end = self.buses[:, row]
-        return f"the angle limit of branch {self.number[row]} (bus {start} to {end})"
+        return f"the angle limit of branch {self.number[row]} ({self.ends(row)})"
 
     def title(self, row: int) -> tuple[str, str]:
         name, place = super().title(row)

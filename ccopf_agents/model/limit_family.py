@@ -119,4 +119,7 @@ class BranchLimits(LimitFamily):
     def title(self, row: int) -> tuple[str, str]:
         ends, far_buses = self.buses[:, row].tolist(), self.region.far_buses
         ties = "".join(f", tie with {far_buses[bus]}" for bus in ends if bus in far_buses)
-        return f"Branch {self.number[row]}", f"bus {ends[0]} to {ends[1]}{ties}"
+        return f"Branch {self.number[row]}", f"{self.ends(row)}{ties}"
+
+    def ends(self, row: int) -> str:
+        return self.region.buses.between(*self.buses[:, row].tolist())

@@ -2,14 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ccopf_agents.errors import InputError
-from ccopf_agents.model.arrays import Bools, Floats, Ints
+from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.table import REQUIRED, Table, column
+
+LONGEST_NAME = 200
+
+
+def named(number: int, name: str) -> str:
+    """How every message names a unit or a bus, after its noun: "7 (101_CT_1)", or else "7"."""
+    return f"{number} ({name})" if name else str(number)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +38,32 @@ class Buses(Table):
         float, "Pd, and the flow of DC lines held at a schedule.", default=0.0, per_period=True
     )
     load_mvar: Floats = column(float, "Qd.", default=0.0, per_period=True)
+    name: Texts = column(str, "Shown in results.", default="", since=3, max_length=LONGEST_NAME)
 
     @property
     def has_voltage_limit(self) -> Bools:
         return self.voltage_limited & np.isnan(self.held_voltage_pu)
+
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """By number, of those that have one."""
+        return {
+            n: name
+            for n, name in zip(self.number.tolist(), self.name.tolist(), strict=True)
+            if name
+        }
+
+    def words(self, number: int) -> str:
+        """Such as "bus 101 (ABEL)". Another region's bus has only its number here."""
+        return f"bus {named(number, self.names.get(number, ''))}"
+
+    def label(self, number: int) -> str:
+        """Such as "101 ABEL"."""
+        return f"{number} {self.names.get(number, '')}".strip()
+
+    def between(self, start: int, end: int) -> str:
+        """Such as "bus 101 ABEL to 102 ADAMS", which may itself stand in brackets."""
+        return f"bus {self.label(start)} to {self.label(end)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +114,11 @@ class Generators(Table):
     reserve_cost: Floats = column(
         float, "$/MWh for reserve, under optimised participation.", default=0.0, since=2, ge=0
     )
+    name: Texts = column(str, "Shown in results.", default="", since=3, max_length=LONGEST_NAME)
+
+    def words(self, row: int) -> str:
+        """Such as "generator 7 (101_CT_1)"."""
+        return f"generator {named(self.number[row], self.name[row])}"
 
     def is_on(self, periods: int) -> Bools:
         """Generator × period."""

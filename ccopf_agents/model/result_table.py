@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -27,6 +28,8 @@ class ResultColumns:
     """Every field is an array with one entry for each row."""
 
     iso: Texts
+    _words: Columns = field(default_factory=dict, kw_only=True)
+    """The dates and names that the study has for the rows. No file holds these columns."""
 
     def __len__(self) -> int:
         return len(self.iso)
@@ -36,28 +39,32 @@ class ResultColumns:
 
     def where(self, **values: object) -> Self:
         """The rows with all these values, as in `where(iso="north", period=3)`."""
-        columns, chosen = self._columns(), np.ones(len(self), dtype=bool)
+        columns, chosen = self._columns() | dict(self._words), np.ones(len(self), dtype=bool)
         for name, value in values.items():
             if name not in columns:
                 raise InputError(f"There is no column {name!r}. Use one of: {', '.join(columns)}.")
-            if not np.isscalar(value):
+            if not (np.isscalar(value) or isinstance(value, datetime)):
                 raise InputError(f"`where` takes one value for {name!r}, not {value!r}.")
             is_text = columns[name].dtype.kind == "U"
             if len(self) and isinstance(value, str) != is_text:
                 holds = "text" if is_text else "no text"
                 raise InputError(f"The column {name!r} holds {holds}, so no row has {value!r}.")
             chosen &= columns[name] == value
-        return type(self)(**{name: column[chosen] for name, column in columns.items()})
+        kept, words = (
+            {name: column[chosen] for name, column in part.items()}
+            for part in (self._columns(), self._words)
+        )
+        return type(self)(**kept, _words=words)
 
     def to_frame(self) -> "pandas.DataFrame":
         try:
             import pandas
         except ImportError:
             raise ImportError("to_frame() needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._columns())
+        return pandas.DataFrame(self._columns() | dict(self._words))
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        return {name: column for name, column in vars(self).items() if column is not None}
+        return {name: c for name, c in vars(self).items() if isinstance(c, np.ndarray)}
 
     @classmethod
     def _joined(cls, by_iso: Mapping[str, Columns], names: Iterable[str] | None = None) -> Self:
@@ -66,12 +73,15 @@ class ResultColumns:
             {"iso": np.full(len(next(iter(columns.values()))), iso), **columns}
             for iso, columns in by_iso.items()
         ]
-        names = names or [field.name for field in fields(cls) if field.default is not None]
+        names = names or [f.name for f in fields(cls) if f.default is not None and not f.kw_only]
         columns: dict[str, NDArray[Any]] = {
             name: np.concatenate([part[name] for part in parts] or [np.zeros(0)])
             for name in (parts[0] if parts else names)
         }
-        return cls(**columns)
+        return cls(**columns, _words={})
+
+    def _with_words(self, words: Columns) -> Self:
+        return type(self)(**self._columns(), _words=words)
 
 
 class ResultTable(ABC):

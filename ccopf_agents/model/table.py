@@ -22,7 +22,7 @@ class Column:
     per_period: bool
     """Whether it is element × period. A single column then stands for every period."""
     bounds: Mapping[str, float]
-    """By pydantic's names: ge, gt, le."""
+    """By pydantic's names: ge, gt, le, max_length."""
     since: int
     """The version of the region file that a value other than the default needs."""
 

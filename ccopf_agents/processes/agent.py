@@ -109,13 +109,14 @@ class Agent:
                 result = run_protocol(self._region, self._federation, channel, self._static_keys)
             except InfeasibleError as verdict:
                 channel.finish()
-                return verdict
+                return verdict.dated(self._federation.calendar.time)
             except (NoAcSolutionError, InaccurateSumsError) as verdict:
                 # All reach these together, and none is at fault.
                 step = self._steps_begun[-1][0]
                 channel.finish()
-                is_ac = isinstance(verdict, NoAcSolutionError)
-                return Failure(str(verdict), step="solve" if is_ac else step)
+                if isinstance(verdict, NoAcSolutionError):
+                    return Failure(verdict.message(self._federation.calendar.time), step="solve")
+                return Failure(str(verdict), step=step)
             self._put_on_disk(result)
             channel.finish()
         return result

@@ -127,6 +127,8 @@ class Summary:
     """`te`, `secure-sum` or `central`."""
     alone: bool = False
     """Whether each ISO had to meet its own load."""
+    start: str | None = None
+    """When period 1 begins, as ISO 8601 writes it. None if the study has no dates."""
     objective: float | None = None
     run_id: str | None = None
     started: float = 0.0
@@ -150,6 +152,7 @@ class Summary:
             name=federation.name,
             status="failed",
             protocol=federation.protocol,
+            start=federation.start,
             started=started,
             recorded=recorded,
         )

@@ -18,7 +18,7 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
     for key, device in account.region.devices.items():
         for name, column in device.totals.items():
             totals[name] += account.over_time(result.devices[key][column])
-        remarks += device.remarks(result.devices[key], account.federation.period_hours)
+        remarks += device.remarks(result.devices[key], account.federation.calendar)
     digests = schedule_digests(account.region, result)
     return replace(
         own,

@@ -12,6 +12,7 @@ from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.shedding.device import Shedding
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.model.arrays import Floats, positions
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.region import Region, merge_regions
 from ccopf_agents.model.wind import Wind
@@ -24,6 +25,7 @@ _ROUNDING_MW = 1e-6
 class Adequacy:
     """Arrays hold one value per period."""
 
+    calendar: Calendar
     capacity_mw: Floats
     """What the units that are available, and the devices but shedding, can give."""
     load_mw: Floats
@@ -46,21 +48,21 @@ class Adequacy:
             "The units that answer the wind error lack a range of about {}. More such units, or a "
             "higher `risk.balance`, would help.": self.spare_range_mw,
         }
-        return [text.format(gap) for text, margin_mw in kinds.items() if (gap := _gap(margin_mw))]
+        return [text.format(gap) for text, margin in kinds.items() if (gap := self._gap(margin))]
 
     def shedding_note(self) -> str:
         """That a run will shed load, or else an empty text."""
-        gap = self.sheddable_mw.any() and _gap(self.spare_mw)
+        gap = self.sheddable_mw.any() and self._gap(self.spare_mw)
         return f"A run will shed load: capacity is short by about {gap}." if gap else ""
 
-
-def _gap(margin_mw: Floats) -> str:
-    """The worst period's lack, in words, or an empty text."""
-    short, worst = int((margin_mw < -_ROUNDING_MW).sum()), int(margin_mw.argmin())
-    if not short:
-        return ""
-    more = f", the worst of {short} such periods" if short > 1 else ""
-    return f"{float(f'{-margin_mw[worst]:.3g}'):,g} MW in period {worst + 1}{more}"
+    def _gap(self, margin_mw: Floats) -> str:
+        """The worst period's lack, in words, or an empty text."""
+        short, worst = int((margin_mw < -_ROUNDING_MW).sum()), int(margin_mw.argmin())
+        if not short:
+            return ""
+        more = f", the worst of {short} such periods" if short > 1 else ""
+        lack_mw = float(f"{-margin_mw[worst]:.3g}")
+        return f"{lack_mw:,g} MW in {self.calendar.period(worst + 1)}{more}"
 
 
 def assess_adequacy(study: SplitStudy) -> Adequacy:
@@ -88,6 +90,7 @@ def assess_adequacy(study: SplitStudy) -> Adequacy:
         gives = (grid.branches.r_pu < 0).any() or (grid.buses.shunt_mw < 0).any()
         spare_mw += np.inf if gives else grid.buses.shunt_mw.sum()
     return Adequacy(
+        federation.calendar,
         capacity_mw,
         load_mw,
         wind.forecast_mw,

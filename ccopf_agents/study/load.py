@@ -14,6 +14,7 @@ from ccopf_agents.files.text import has_guessed_characters
 from ccopf_agents.files.validation import refuse_newer_format, validate
 from ccopf_agents.files.yaml_file import MAX_NESTING, Document, printable, read_yaml
 from ccopf_agents.model.arrays import Ints
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.federation import SECTIONS
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.wind import Wind
@@ -90,7 +91,8 @@ def case_of(
 class LoadedGrid(NamedTuple):
     grid: Region
     wind: Wind
-    period_hours: float
+    calendar: Calendar
+    """As the series give it."""
     readings: tuple[str, ...]
     notes: list[str]
     warnings: tuple[str, ...]
@@ -117,7 +119,8 @@ def load_grid(
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
     notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
     notes, warnings = list(map(printable, notes)), tuple(scale_warnings(case, grid, wind))
-    return LoadedGrid(grid, wind, files.period_hours, tuple(files.readings), notes, warnings)
+    calendar = files.calendar(load[0].shape[1])
+    return LoadedGrid(grid, wind, calendar, tuple(files.readings), notes, warnings)
 
 
 def _build(
@@ -126,7 +129,7 @@ def _build(
     bus_rows = assign_buses(spec.regions, case, document, folder)
     farms = farm_buses(spec.wind, case, document)
     curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
-    grid, wind, period_hours, readings, notes, warnings = load_grid(
+    grid, wind, calendar, readings, notes, warnings = load_grid(
         spec, case, bus_rows, farms, curtailment_cost, document, folder
     )
     regions = split_grid(grid, bus_rows)
@@ -140,8 +143,15 @@ def _build(
         links=links_of(spec.topology, members, ties, document),
         periods=grid.buses.load_mw.shape[1],
         wind=wind,
-        period_hours=period_hours,
+        period_hours=calendar.period_hours,
+        start=spec.start or calendar.start,
+        clock_changes=spec.clock_changes or (() if spec.start else calendar.clock_changes),
     )
+    if difference := calendar.difference(federation.calendar):
+        raise document.error(
+            ["start" if spec.start else "clock_changes"],
+            f"{difference} here. Remove this key: `day` picks the rows of a series.",
+        )
     check_model_fits(grid, federation, document)
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)
     if spec.limits.lines == "wind" and not farms:

@@ -24,6 +24,7 @@ from ccopf_agents.files.values import (
     Section,
     by_shape,
 )
+from ccopf_agents.model.calendar import Moment
 from ccopf_agents.model.device import Device
 from ccopf_agents.study.series.schema import DateOrder, Profile, SeriesFile, SeriesSource
 from ccopf_agents.study.settings import with_settings
@@ -171,6 +172,8 @@ if TYPE_CHECKING:
     class StudyFile(_PlainKeys):
         dc_lines: str | list[Any]
         power_flow: str
+        start: Moment | None
+        clock_changes: tuple[Moment, ...]
 else:
     StudyFile = create_model(
         "StudyFile",

@@ -1,16 +1,18 @@
 """The public settings as keys of a study and of a federation file, from their declarations."""
 
+from datetime import datetime
 from functools import reduce
 from operator import attrgetter, or_
 from types import NoneType, UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from pydantic import AfterValidator, Field, Tag, create_model
+from pydantic import AfterValidator, BeforeValidator, Field, Tag, create_model
 
 from ccopf_agents.exchange.schedule_checks import consensus_fault
 from ccopf_agents.files.validation import Name, suggest
 from ccopf_agents.files.values import LARGEST, MAY_BE_EMPTY, MAY_BE_NONE, NUMERIC, Section, by_shape
 from ccopf_agents.files.yaml_file import Document
+from ccopf_agents.model.calendar import Calendar, Moment
 from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation
 
 _Keys = TypeVar("_Keys", bound=Section)
@@ -57,7 +59,20 @@ def _checked(kind: Any, bounds: dict[str, Any]) -> Any:
     if kind in (int, float):
         highest: dict[str, Any] = {} if "lt" in bounds else {"le": LARGEST}
         return Annotated[kind, Field(**(highest | bounds)), NUMERIC]
+    if kind is Moment:
+        return Annotated[str, BeforeValidator(_moment)]
     return Name if kind is str else kind
+
+
+def _moment(value: object) -> str:
+    """One spelling for each, since agents compare their settings."""
+    try:
+        return datetime.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        raise ValueError(
+            "should be a date and time such as 2020-07-15T00:00, or 2020-07-15T00:00+02:00 with "
+            f"its UTC offset, but is {value!r}."
+        ) from None
 
 
 def federation_of(keys: Section, document: Document, **known: Any) -> Federation:
@@ -80,4 +95,21 @@ def federation_of(keys: Section, document: Document, **known: Any) -> Federation
         raise document.error(["roles"], "should name three different ISOs, or be left out.")
     if fault := consensus_fault(federation):
         raise document.error(("consensus", *fault.place), fault.reason)
+    _check_calendar(federation.calendar, document)
     return federation
+
+
+def _check_calendar(calendar: Calendar, document: Document) -> None:
+    if calendar.clock_changes:
+        given = [calendar.start, *calendar.clock_changes]
+        times = [datetime.fromisoformat(moment) for moment in given if moment]
+        if not (calendar.start and all(time.tzinfo for time in times)) or times != sorted(times):
+            raise document.error(
+                ["clock_changes"],
+                "should follow `start` in order of time, and all of them need a UTC offset, as "
+                "2024-03-31T03:00+02:00 has.",
+            )
+    try:
+        calendar.span()
+    except OverflowError:
+        raise document.error(["start"], "the periods run off the calendar. Correct it.") from None

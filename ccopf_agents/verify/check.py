@@ -95,7 +95,7 @@ def _schedule_faults(run: RunFolder) -> Iterator[str]:
                 for row, period in np.argwhere(np.abs(values) > _ABSURD)[:1]:
                     yield (
                         f"{agent.path / table}.csv: {values[row, period]:g} is no possible "
-                        f"{column}, in period {period + 1}."
+                        f"{column}, in {run.federation.calendar.period(period + 1)}."
                     )
 
 

@@ -130,7 +130,7 @@ def _shedding(shedding: Shedding, table: Results, region: Region, _: Federation)
     load_mw = (buses.load_mw - shedding.dc_line_mw[:, None]).clip(min=0)
     part = np.divide(shed_mw, load_mw, out=np.zeros_like(shed_mw), where=load_mw > 0)
     return Behaviour(
-        [f"bus {number}" for number in shedding.bus.tolist()],
+        [region.buses.words(number) for number in shedding.bus.tolist()],
         [Injection(shedding.bus, shed_mw, part * buses.load_mvar)],
         [
             Rule("shedding limit", shed_mw, 0.0, load_mw),

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Literal
 
+from ccopf_agents.errors import period_words
 from ccopf_agents.formats.private_files import write_private
 from ccopf_agents.model.federation import PowerFlow
 from ccopf_agents.run_folder.folder import RunFolder
@@ -109,6 +110,8 @@ class Deviation:
     unit: str
     limit: float | None = None
     """The limit that AC breaks, in a list of broken limits."""
+    time: str = ""
+    """When the period begins. Empty if the study has no dates."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,7 +193,7 @@ def _overload(broken: Deviation) -> str:
         level = f"{abs(broken.ac):,.1f} MW, {broken.ac / broken.limit:.1%} of its rating,"
     else:
         level = f"{broken.ac:.4f} {broken.unit} against a limit of {broken.limit:g}"
-    return f"{broken.element} at {level} in period {broken.period}"
+    return f"{broken.element} at {level} in {period_words(broken.period, broken.time)}"
 
 
 def dispatch_digest(run: RunFolder) -> str:

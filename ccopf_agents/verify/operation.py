@@ -18,10 +18,8 @@ from ccopf_agents.verify.units import Units
 class NoPowerFlowError(Exception):
     """Newton's method finds no power flow for an `ac` schedule."""
 
-    def __init__(self, period: int) -> None:
-        super().__init__(
-            f"Newton's method finds no AC power flow for the schedule in period {period}."
-        )
+    def __init__(self, period: str) -> None:
+        super().__init__(f"Newton's method finds no AC power flow for the schedule in {period}.")
 
 
 class Operation:
@@ -37,7 +35,9 @@ class Operation:
         self.grid = grid = LinearGrid(whole, federation.power_flow)
         self.iso_of_bus = {bus: r.name for r in stated for bus in r.buses.number.tolist()}
         wind, buses, generators = federation.wind, whole.buses, whole.generators
-        names = [(f"generator {n}", r.name) for r in stated for n in r.generators.number.tolist()]
+        names = [
+            (r.generators.words(row), r.name) for r in stated for row in range(len(r.generators))
+        ]
         self.units = Units(federation, generators, names, list(stated.values()))
         self.devices = {
             (region, key): behaviour_of(device, result.devices[key], region, federation)
@@ -74,7 +74,7 @@ class Operation:
             return self.grid.solve(self.injections)
         states = [self.ac_grid.solve(case, covers_losses=True) for case in self.injections.T]
         for period in (t for t, found in enumerate(states, start=1) if found is None):
-            raise NoPowerFlowError(period)
+            raise NoPowerFlowError(self.federation.calendar.period(period))
         return np.column_stack([found for found in states if found is not None])
 
     @property
@@ -103,9 +103,10 @@ class Operation:
     def branch_name(self, row: int) -> tuple[str, str]:
         """With the ISO that owns its limit."""
         branches = self.whole.branches
-        start, end = int(branches.from_bus[row]), branches.to_bus[row]
-        return f"branch {branches.number[row]} (bus {start} to {end})", self.iso_of_bus[start]
+        start, end = int(branches.from_bus[row]), int(branches.to_bus[row])
+        ends = self.whole.buses.between(start, end)
+        return f"branch {branches.number[row]} ({ends})", self.iso_of_bus[start]
 
     def bus_name(self, row: int) -> tuple[str, str]:
         number = int(self.whole.buses.number[row])
-        return f"bus {number}", self.iso_of_bus[number]
+        return self.whole.buses.words(number), self.iso_of_bus[number]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.limit_families import LIMIT_FAMILIES
 from ccopf_agents.verify.findings import Breach, OptimumCheck
 from ccopf_agents.verify.group import AC_TOLERANCE, MW_PER_UNIT, TOLERANCE, Constraints
@@ -56,7 +57,7 @@ def check_optimum(
             f"The dispatch costs {_difference(cost, central_cost)} the central optimum."
         )
     if breaches:
-        problems.append(_breach_sentence(breaches))
+        problems.append(_breach_sentence(breaches, federation.calendar))
     objective = next(iter(stated.values())).objective
     if not abs(cost - objective) <= exact:
         problems.append(f"The dispatch costs {_difference(cost, objective)} summary.json says.")
@@ -98,12 +99,12 @@ def _breaches(excesses: Sequence[tuple[Constraints, Floats]]) -> tuple[Breach, .
     return tuple(worst.values())
 
 
-def _breach_sentence(breaches: Sequence[Breach]) -> str:
+def _breach_sentence(breaches: Sequence[Breach], calendar: Calendar) -> str:
     worst = breaches[0]
     count = "a constraint:" if len(breaches) == 1 else f"{len(breaches)} constraints. The worst is"
     return (
         f"The dispatch breaks {count} the {worst.constraint}, by {worst.amount:.4g} {worst.unit} "
-        f"in period {worst.period}."
+        f"in {calendar.period(worst.period)}."
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.verify.findings import AcCases, Deviation, PhysicsCheck
 from ccopf_agents.verify.grid import Flows
 from ccopf_agents.verify.group import MW_PER_UNIT, TOLERANCE
@@ -20,7 +21,10 @@ _POOR_SHARE_OF_LARGEST_FLOW = 0.05
 class _Comparison:
     """One family's values under both models, element × case. Under AC, at the larger end."""
 
-    def __init__(self, check: LimitCheck, periods: Ints, linear: Flows, ac: Flows) -> None:
+    def __init__(
+        self, check: LimitCheck, calendar: Calendar, periods: Ints, linear: Flows, ac: Flows
+    ) -> None:
+        self.calendar = calendar
         self.check, self.periods, self.linear = check, periods, check.ends(linear)[0]
         ends = check.ends(ac)
         self.ac = np.choose(np.abs(ends).argmax(axis=0), ends)
@@ -43,7 +47,8 @@ class _Comparison:
     def _at(self, row: int, case: int, limit: float | None = None) -> Deviation:
         values = float(self.linear[row, case]), float(self.ac[row, case])
         period = int(self.periods[case]) + 1
-        return Deviation(*self.check.name(row), period, *values, self.check.unit, limit)
+        time = self.calendar.time(period)
+        return Deviation(*self.check.name(row), period, *values, self.check.unit, limit, time)
 
 
 def check_physics(operation: Operation, seed: int) -> PhysicsCheck:
@@ -85,8 +90,10 @@ def _compare(operation: Operation, periods: Ints, errors: Floats) -> AcCases:
     linear = grid.flows(injections, grid.solve(injections))
     ac = operation.ac_grid.flows(injections, np.column_stack(solutions))
 
-    checks = limit_checks(operation)
-    families = {key: _Comparison(check, periods, linear, ac) for key, check in checks.items()}
+    checks, calendar = limit_checks(operation), operation.federation.calendar
+    families = {
+        key: _Comparison(check, calendar, periods, linear, ac) for key, check in checks.items()
+    }
     broken = [found for family in families.values() for found in family.broken()]
     broken.sort(key=lambda found: -abs(found.ac - (found.limit or 0)) * MW_PER_UNIT[found.unit])
     return AcCases(

@@ -9,7 +9,7 @@ import pytest
 import ccopf_agents as api
 from tests.support.browser import chromium, sound_page
 from tests.support.commands import ccopf
-from tests.support.studies import nine_bus, triangle, wind
+from tests.support.studies import dated_and_named, nine_bus, triangle, wind, written
 
 CHEAP = "<b>cheap"
 
@@ -116,3 +116,21 @@ def test_what_cannot_be_compared_is_refused_by_name(folder, tmp_path):
     ):
         with pytest.raises(api.InputError, match=words):
             api.compare_runs(joint, tmp_path / other)
+
+
+def test_each_difference_in_the_generators_is_named(tmp_path):
+    study = dated_and_named(tmp_path, 3)
+    a = central(study, tmp_path / "a")
+    written(
+        tmp_path / "units.csv",
+        "generator,in_service,p_max_mw,ramp_mw,cost_linear\n1,,240,200,\n2,,,200,7\n3,no,,,\n",
+    )
+    b = central(study | {"availability_mw": {2: [300, 20, 20]}}, tmp_path / "b")
+    assert set(api.compare_runs(a, b).differences) >= {
+        "Only A has generator 3 (Süd: 3) of south in service.",
+        "p_max_mw of generator 1 (Old Coal) of north is 250 in A and 240 in B.",
+        "ramp_mw differs for generators 1 (Old Coal) of north, 2 (=Gas, <b>2) of south.",
+        "cost of generator 2 (=Gas, <b>2) of south is another curve in B than in A.",
+        "availability_mw of generator 2 (=Gas, <b>2) of south differs in 3 of 3 periods, first in "
+        "period 1 (2024-03-14 00:00), where it is not set in A and 300 in B.",
+    }

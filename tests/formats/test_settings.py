@@ -18,8 +18,11 @@ from ccopf_agents.study.load import load_study
 from ccopf_agents.study.settings import _checked
 
 STUDY = {"case": "case9", "regions": 3, "balancing": "shared", "sharing": "aac-fixed"}
+STUDY["start"] = "2024-03-31T00:00+01:00"
 OTHER_VALUES = {
     "period_hours": 0.25,
+    "start": "2024-03-30T00:00:00+01:00",
+    "clock_changes": ("2024-03-31T03:00:00+02:00",),
     "power_flow": "ac",
     "balancing": "slack",
     "participation": "optimised",

@@ -82,7 +82,7 @@ def assert_same_grid(actual, expected, skip=()):
     for table in ("buses", "branches", "generators"):
         for field in fields(getattr(expected, table)):
             one, other = (getattr(getattr(case, table), field.name) for case in (actual, expected))
-            if field.name in skip:
+            if field.name in (*skip, "name"):
                 continue
             if field.name == "cost":
                 assert list(one) == list(other)

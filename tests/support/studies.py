@@ -68,3 +68,20 @@ mpc.branch = [
 ];
 """
     return written(path, text + "mpc.gencost = [\n2 0 0 2 10 0;\n2 0 0 2 20 0;\n];\n" * costs)
+
+
+UNIT_NAMES = ["Old Coal", "=Gas, <b>2", "Süd: 3"]
+"""Unit 1 is north's, and the others are south's."""
+
+
+def dated_and_named(folder, periods=72, start="2024-03-14 00:00", step="h", tz=None, **keys):
+    """The 9-bus study, with a load that peaks at 18:00 and rises from day to day."""
+    import pandas as pd
+
+    times = pd.date_range(start, periods=periods, freq=step, tz=tz, name="time")
+    factor = 0.8 + 0.2 * np.cos((times.hour - 18) * np.pi / 12) + np.arange(periods) / periods / 10
+    pd.DataFrame({"factor": factor}, times).to_csv(folder / "load.csv")
+    units = pd.DataFrame({"generator": [1, 2, 3], "name": UNIT_NAMES})
+    units.to_csv(folder / "units.csv", index=False)
+    files = {"load_profile": str(folder / "load.csv"), "generators": str(folder / "units.csv")}
+    return nine_bus(power_flow="dc", **files) | keys

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.device import NOTICEABLE_MW, Device, Results, Wording, in_periods
 from ccopf_agents.model.table import Fault, column
 
@@ -53,12 +54,13 @@ class DcLines(Device):
         at_to_bus_mw = flow_mw - forward_loss_mw - self.loss_mw[:, None]
         return np.array([-flow_mw - backward_loss_mw, at_to_bus_mw])
 
-    def remarks(self, results: Results, period_hours: float) -> Iterator[str]:
+    def remarks(self, results: Results, calendar: Calendar) -> Iterator[str]:
         both_ways = 2 * np.minimum(*self._lost_mw(results)) > NOTICEABLE_MW
         for name, periods in zip(self.name.tolist(), both_ways, strict=True):
             if periods.any():
+                when = in_periods(periods, calendar)
                 yield (
-                    f"The DC line {name!r} sends both ways at once {in_periods(periods)}. The "
+                    f"The DC line {name!r} sends both ways at once {when}. The "
                     "power that this burns is free at a price of 0, and earns money at a negative "
                     "price. To stop it, give the line one direction."
                 )

@@ -114,9 +114,8 @@ def require_strictly_convex(solver: str, regions: Sequence[Region]) -> None:
         return
     for region in regions:
         units = region.generators
-        movable = units.p_max_mw - units.p_min_mw > NO_ROOM_MW
-        pairs = zip(units.number[movable], units.cost[movable], strict=True)
-        linear = [f"generator {n}" for n, cost in pairs if not is_strictly_convex(cost)]
+        movable = np.flatnonzero(units.p_max_mw - units.p_min_mw > NO_ROOM_MW).tolist()
+        linear = [units.words(r) for r in movable if not is_strictly_convex(units.cost[r])]
         for name in [*linear, *(f"`{key}`" for key in region.devices)]:
             raise InputError(
                 f"quadprog needs strictly convex costs, and {name} has no quadratic term. "
@@ -128,12 +127,12 @@ def _ramp_conflicts(region: Region, missing_mw: Floats) -> tuple[Shortfall, ...]
     """For each unit, the period whose lower limit its ramp keeps it furthest from."""
     return tuple(
         Shortfall(
-            f"the ramp of generator {number}",
+            f"the ramp of {region.generators.words(row)}",
             int(own_mw.argmax()) + 1,
             float(own_mw.max()),
             owner=region.name,
             remedy=FASTER_RAMP,
         )
-        for number, own_mw in zip(region.generators.number, missing_mw, strict=True)
+        for row, own_mw in enumerate(missing_mw)
         if own_mw.max() > _ROUNDING_MW
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.device import Device, Results, Wording
 from ccopf_agents.model.table import column
 
@@ -24,13 +25,14 @@ class Shedding(Device):
         default=0.0,
     )
 
-    def remarks(self, results: Results, period_hours: float) -> Iterator[str]:
+    def remarks(self, results: Results, calendar: Calendar) -> Iterator[str]:
         shed_mw = results["shed_mw"]
         if shed_mw.any():
             row, period = divmod(int(shed_mw.argmax()), shed_mw.shape[1])
             yield (
-                f"Load is shed: {period_hours * shed_mw.sum():,.3f} MWh in all, and at most "
-                f"{shed_mw.max():,.3f} MW, at bus {self.bus[row]} in period {period + 1}."
+                f"Load is shed: {calendar.period_hours * shed_mw.sum():,.3f} MWh in all, and at "
+                f"most {shed_mw.max():,.3f} MW, at bus {self.bus[row]} in "
+                f"{calendar.period(period + 1)}."
             )
 
     def cost_per_h(self, results: Results) -> Floats:

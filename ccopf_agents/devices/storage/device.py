@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ccopf_agents.model.arrays import Floats, Ints, Texts
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.device import Device, Results, Wording
 from ccopf_agents.model.table import Fault, column
 
@@ -43,13 +44,14 @@ class Storage(Device):
             most = f"{self.energy_mwh[row]:g}"
             yield Fault(row, "initial_mwh", f"is above energy_mwh. Give at most {most}.")
 
-    def remarks(self, results: Results, period_hours: float) -> Iterator[str]:
+    def remarks(self, results: Results, calendar: Calendar) -> Iterator[str]:
         at_once = np.minimum(results["charge_mw"], results["discharge_mw"]) > _NOTICEABLE_MW
         for name, periods in zip(self.name.tolist(), at_once, strict=True):
             if periods.any():
+                first = calendar.period(int(periods.argmax()) + 1)
                 yield (
                     f"The storage {name!r} charges and discharges at once in {periods.sum()} of "
-                    f"{len(periods)} periods, first in period {periods.argmax() + 1}. The energy "
+                    f"{len(periods)} periods, first in {first}. The energy "
                     "that this wastes is free at a price of 0, where a small `cost` for the "
                     "storage stops it, and earns money at a negative price."
                 )

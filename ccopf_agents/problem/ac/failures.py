@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ccopf_agents.errors import NoAcSolutionError, Shortfall, explained
+from ccopf_agents.errors import NoAcSolutionError, Shortfall
 from ccopf_agents.model.arrays import Ints
 
 
@@ -18,9 +18,8 @@ def no_flow(periods: Ints) -> NoAcSolutionError:
 
 
 def limits_broken(shortfalls: Sequence[Shortfall]) -> NoAcSolutionError:
-    listed, remedies = explained(shortfalls)
     periods = sorted(shortfall.period for shortfall in shortfalls)
-    return NoAcSolutionError(periods, f"at the best schedule found,\n{listed}", remedies)
+    return NoAcSolutionError(periods, "at the best schedule found,", shortfalls=shortfalls)
 
 
 def unsettled(period: int) -> NoAcSolutionError:

@@ -58,6 +58,7 @@ def build_case(tables: Tables, changes: Mapping[int, UnitChange], *, partial: bo
         bus.refuse(live & np.isnan(bus[limit]), f"has {limit} = NaN. Give a number.")
     buses = Buses(
         number=numbers,
+        name=bus.shown_names(),
         is_reference=_reference(bus, live, has_unit, notes, required=not partial),
         held_voltage_pu=_held_voltages(tables, gen_at, regulating, notes),
         load_mw=bus["Pd"][:, None],

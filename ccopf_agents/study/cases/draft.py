@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isfinite, nan
 
 import numpy as np
@@ -27,6 +28,8 @@ class Draft:
         self.source = source
         self.base_mva = base_mva
         self.notes: list[str] = []
+        self.names: dict[str, str] = {}
+        """Of buses and units, by their place."""
         self._rows: dict[str, list[tuple[str, Values]]] = {name: [] for name in COLUMNS}
         self._costs: list[Sequence[float]] = []
         self._buses: dict[float, Values] = {}
@@ -89,6 +92,9 @@ class Draft:
             name: Rows.from_records(self.source, name, records)
             for name, records in self._rows.items()
         }
+        for table in ("bus", "gen"):
+            names = [self.names.get(place, "") for place in rows[table].places]
+            rows[table] = replace(rows[table], names=names)
         costs = np.full((len(self._costs), max([4, *map(len, self._costs)])), nan)
         for row, cost in enumerate(self._costs):
             costs[row, : len(cost)] = cost

@@ -20,7 +20,7 @@ _KEY = ("generator", "gen", "unit")
 _DECLARED = {
     name: column
     for name, column in Generators.columns().items()
-    if name not in ("number", "bus", "cost") and not column.per_period
+    if name not in ("number", "name", "bus", "cost") and not column.per_period
 }
 """The columns whose cells go into `Generators` as they stand."""
 _TERMS = ("cost_quadratic", "cost_linear", "cost_constant")

@@ -14,13 +14,14 @@ from ccopf_agents.study.cases.m_syntax import (
     CONTINUED,
     MatlabError,
     Statement,
+    cell_texts,
     evaluate,
     indices,
     parse_table,
     scalar,
     statements,
 )
-from ccopf_agents.study.cases.matpower import DATA_FIELDS, Field, struct_tables
+from ccopf_agents.study.cases.matpower import DATA_FIELDS, NAME_FIELDS, Field, struct_tables
 from ccopf_agents.study.cases.tables import Tables
 
 # What MATPOWER's index functions return: the usual names, and their values.
@@ -78,6 +79,8 @@ def read_m(source: str, text: str) -> Tables:
             "instance with MATPOWER's savecase."
         )
         raise InputError(f"{source}, line {line}: {reason}") from None
+    for name, line in script.name_lines.items():
+        script.fields[name] = replace(script.fields[name], texts=cell_texts(text, line, name))
     return struct_tables(source, script.fields)
 
 
@@ -87,6 +90,8 @@ class _Script:
     def __init__(self) -> None:
         self.line = 1
         self.fields: dict[str, Field] = {}
+        self.name_lines: dict[str, int] = {}
+        """Where each list of names was last set. Statements come without their strings."""
         self._struct: str | None = "mpc"
         """None in MATPOWER's first format, where each table is a variable."""
         self._names: dict[str, Floats] = {}
@@ -227,6 +232,8 @@ class _Script:
             self._names[name] = value.values
         if field:
             self.fields[field] = value
+            if field in NAME_FIELDS.values():
+                self.name_lines[field] = self.line
 
 
 def _words(text: str) -> list[str]:

@@ -33,6 +33,10 @@ _BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _NOT_CODE = re.compile(
     r"""%.*|\#.*|\.\.\..*\n?|"[^"\n]*"|'(?<![\w)\]}.']')(?:[^'\n]|'')*+'""", re.ASCII
 )
+_IN_CELLS = re.compile(
+    r"""(?P<string>'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")|[%#].*|\.\.\..*\n?"""
+    r"|(?P<row_end>[;\n])|(?P<other>[^\s,])"
+)
 _OUTSIDE_BRACKETS = re.compile(r"[][(){};,\n]")
 _INSIDE_BRACKETS = re.compile(r"[][(){}]")
 _EMPTY_CELL = re.compile(r",[ \t\v]*,")
@@ -57,6 +61,21 @@ def statements(text: str) -> Iterator[Statement]:
             start = position
     if depth:
         raise MatlabError("a bracket opens here and never closes. Is the file cut short?", line)
+
+
+def cell_texts(text: str, line: int, member: str) -> list[list[str]]:
+    """The rows of the cell array that `line` assigns to `member`, if it holds only strings."""
+    rest = _without_block_comments(text).split("\n", line - 1)[-1]
+    opening = re.match(rf"[ \t]*(?:\w+\.)?{member}[ \t]*=[ \t]*\{{", rest)
+    rows: list[list[str]] = [[]]
+    for token in _IN_CELLS.finditer(rest, opening.end()) if opening else ():
+        if string := token["string"]:
+            rows[-1].append(string[1:-1].replace(2 * string[0], string[0]))
+        elif token["row_end"]:
+            rows.append([])
+        elif token["other"]:
+            return [row for row in rows if row] if token["other"] == "}" else []
+    return []
 
 
 def _without_block_comments(text: str) -> str:

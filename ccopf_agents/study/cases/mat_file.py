@@ -100,4 +100,11 @@ def _field(value: Any) -> Field:
         return Field(np.empty(0))
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.ndim == 2:
         return Field(value.astype(float))
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 2:
+        return Field(None, texts=[[_text(cell) for cell in row] for row in value])
     return Field(None)
+
+
+def _text(cell: Any) -> str:
+    is_text = isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size == 1
+    return str(cell.item()) if is_text else ""

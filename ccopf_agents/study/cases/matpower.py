@@ -12,6 +12,7 @@ from ccopf_agents.study.cases.omissions import notes_on
 from ccopf_agents.study.cases.tables import COLUMNS, Rows, Tables
 
 DATA_FIELDS = ("baseMVA", *COLUMNS)
+NAME_FIELDS = {"bus": "bus_name", "gen": "gen_name"}
 
 _REFUSED_FIELDS = {
     "A": "extra constraints",
@@ -36,6 +37,8 @@ class Field:
     values: Floats | None
     place: str = ""
     row_places: Sequence[str] = ()
+    texts: Sequence[Sequence[str]] = ()
+    """The rows of a cell array of text."""
 
 
 def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
@@ -58,6 +61,9 @@ def struct_tables(source: str, fields: Mapping[str, Field]) -> Tables:
     if len(rows["gencost"]) not in (0, units, 2 * units):
         problem = f"has {len(rows['gencost'])} rows for {units} generators. Give one for each."
         raise _error(source, "gencost", fields["gencost"], problem)
+    for table, name in NAME_FIELDS.items():
+        if name in fields:
+            rows[table] = _named(rows[table], fields[name].texts)
     bus, gen, gencost = rows["bus"], rows["gen"], rows["gencost"]
     dcline = _with_losses(rows["dcline"])
     notes = notes_on(Struct(filled, bus, gen, dcline, gencost), OMISSIONS)
@@ -74,6 +80,14 @@ def _rows(source: str, name: str, field: Field) -> Rows:
         problem = f"has {field.values.shape[1]} columns. It needs {', '.join(needed)}."
         raise _error(source, name, field, problem)
     return Rows(source, name, field.values, field.row_places)
+
+
+def _named(rows: Rows, texts: Sequence[Sequence[str]]) -> Rows:
+    """The names are the first column, or the only row. Of another count, none can be placed."""
+    for names in ([row[0] for row in texts], *texts[: len(texts) == 1]):
+        if len(names) == len(rows):
+            return replace(rows, names=names)
+    return rows
 
 
 def _with_losses(dcline: Rows) -> Rows:

@@ -73,6 +73,7 @@ def _add_buses(draft: Draft, net: Net) -> None:
     merged_into = _merged_buses(net)
     for bus, area, zone in zip(buses, areas, zones, strict=True):
         if bus.index not in merged_into:
+            draft.names[bus.place] = bus.text("name")
             draft.add(
                 "bus",
                 bus.place,

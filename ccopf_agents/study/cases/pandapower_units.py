@@ -23,6 +23,7 @@ def add_units(draft: Draft, net: Net) -> None:
             bus["type"] = max(bus["type"], REFERENCE if is_slack else HELD)
             set_points[bus["number"]] = unit["vm_pu"]
         p_min, p_max = _limits_mw(unit)
+        draft.names[unit.place] = unit.text("name")
         draft.add_unit(
             unit.place,
             _cost_row(costs.get((unit.table, unit.index)), unit),

@@ -22,6 +22,7 @@ def read_raw(source: str, text: str) -> Tables:
     _refuse_changes_to_another_case(file)
     _refuse_what_is_not_modelled(sections)
     for (line,) in sections["bus"]:
+        draft.names[line.place] = line.text("NAME")
         draft.add(
             "bus",
             line.place,

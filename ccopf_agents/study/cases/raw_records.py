@@ -19,7 +19,7 @@ PHASE_CONTROL = (3, 5)
 # that went with it.
 _LAYOUTS = {
     "case": "IC=0 SBASE=100 REV=0",
-    "bus": "I - BASKV=0 IDE=1 <31:GL=0 <31:BL=0 AREA=1 ZONE=1 -*3 33:NVHI=1.1 33:NVLO=0.9",
+    "bus": "I NAME BASKV=0 IDE=1 <31:GL=0 <31:BL=0 AREA=1 ZONE=1 -*3 33:NVHI=1.1 33:NVLO=0.9",
     "load": "I - STATUS=1 -*2 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 - 32:SCALE=1 - "
     "34:DGENP=0 34:DGENQ=0 34:DGENF=0",
     "fixed shunt": "I - STATUS=1 GL=0 BL=0",

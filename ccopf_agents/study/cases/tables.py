@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.errors import InputError
-from ccopf_agents.model.arrays import Bools, Floats, Ints, positions
+from ccopf_agents.files.yaml_file import printable
+from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts, positions
+from ccopf_agents.model.region import LONGEST_NAME
 from ccopf_agents.study.cases.omissions import Note
 
 # The leading columns of each table, as far as the model reads them, in MATPOWER's order.
@@ -42,6 +45,8 @@ class Rows:
     values: Floats
     places: Sequence[str] = ()
     """Such as "line 12", one for each row; none where the file has no lines."""
+    names: Sequence[str] = ()
+    """One for each row, or none at all."""
 
     @classmethod
     def from_records(
@@ -58,6 +63,15 @@ class Rows:
 
     def __getitem__(self, column: str) -> Floats:
         return self.values[:, COLUMNS[self.name].index(column)]
+
+    def shown_names(self, changed: Sequence[str] = ()) -> Texts:
+        """Each row's name, or the one in `changed`. One that repeats the number is left out."""
+        numbers = self["number"].tolist() if self.name == "bus" else range(1, len(self) + 1)
+        shown = []
+        for number, own, new in zip_longest(numbers, self.names, changed, fillvalue=""):
+            name = printable(" ".join((new or own).split()))[:LONGEST_NAME]
+            shown.append("" if name == f"{number:.0f}" else name)
+        return np.array(shown, dtype=str)
 
     def error(self, row: int, problem: str) -> InputError:
         """`problem` continues a sentence whose subject is the row's element."""

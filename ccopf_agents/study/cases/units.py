@@ -42,15 +42,16 @@ def build_generators(
 ) -> Generators:
     """The `running` units. A unit without a cost has None."""
     gen = tables.gen
+    by_row = [changes.get(row + 1, _NO_CHANGE) for row in range(len(gen))]
     units = Generators(
         number=np.arange(1, len(gen) + 1),
+        name=gen.shown_names([change.name for change in by_row]),
         bus=gen.integers("bus"),
         p_min_mw=gen["Pmin"],
         p_max_mw=gen["Pmax"],
         ramp_mw=np.full(len(gen), np.nan),
         cost=np.full(len(gen), None, dtype=object),
     )
-    by_row = [changes.get(row + 1, _NO_CHANGE) for row in range(len(gen))]
     for name in {name for change in by_row for name in change.values}:
         in_case = zip(by_row, getattr(units, name).tolist(), strict=True)
         values = [change.values.get(name, value) for change, value in in_case]

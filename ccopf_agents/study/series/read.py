@@ -9,8 +9,10 @@ import numpy as np
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Ints
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.study.series.columns import read_series_table
 from ccopf_agents.study.series.cut import all_rows, group, rows_between, rows_of_days
+from ccopf_agents.study.series.dating import calendar_of
 from ccopf_agents.study.series.place import read_timeline
 from ccopf_agents.study.series.schema import DateOrder, SeriesFile, Use
 from ccopf_agents.study.series.series import Series
@@ -53,6 +55,9 @@ class SeriesFiles:
     def readings(self) -> list[str]:
         """How each file was read, in one line."""
         return [series.reading() for series in self._opened.values() if series.taken]
+
+    def calendar(self, periods: int) -> Calendar:
+        return calendar_of(self._periods, periods, self.period_hours)
 
     def open(
         self,

@@ -66,7 +66,9 @@ def test_each_way_of_writing_gives_the_same_grid(tmp_path, text):
     "name", ["O'Hara 1", "L'Ile d'Or", "JONES' 1   ", "JONES'", "O''Hara", "'T VELD", "d'A/B, C"]
 )
 def test_a_name_may_hold_apostrophes(tmp_path, name):
-    assert_same_grid(read(tmp_path, raw().replace("Öl", name)), read(tmp_path, raw()))
+    case = read(tmp_path, raw().replace("Öl", name))
+    assert_same_grid(case, read(tmp_path, raw()))
+    assert any(name.strip() in found for found in case.buses.name)
 
 
 @pytest.mark.parametrize("first_line", ["0, 100.0, 30", "0, 100.0 / PSS/E-30.3 MON", "0,100,31"])
