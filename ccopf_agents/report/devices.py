@@ -8,6 +8,7 @@ import numpy as np
 
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.device import Device
 from ccopf_agents.report.drawing import (
     GREY,
@@ -17,10 +18,10 @@ from ccopf_agents.report.drawing import (
     Key,
     keep_span,
     over_periods,
-    period_axes,
     svg_of,
 )
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.report.time_axis import period_axes
 
 _USED_MW = 1e-3
 
@@ -70,7 +71,8 @@ def report_devices(isos: Sequence[SolvedIso]) -> list[DeviceReport]:
             f"{title}{'' if column.endswith('_mw') else ' at most'} (MWh)"
             for title, column in zip(kind.wording.columns, kind.result_columns, strict=True)
         ]
-        charts = [_chart(kind, used, series) for series in used[0].series] if used else []
+        calendar = isos[0].federation.calendar
+        charts = [_chart(kind, used, s, calendar) for s in used[0].series] if used else []
         reports.append(DeviceReport(key, kind.wording.title, len(elements), titles, used, charts))
     return reports
 
@@ -82,7 +84,7 @@ def _elements(iso: SolvedIso, device: Device) -> list[Element]:
     cost_per_h = np.broadcast_to(device.cost_per_h(results), power_mw.shape)
     return [
         Element(
-            name if isinstance(name, str) else f"{label} {name}",
+            iso.region.buses.words(name) if label == "bus" else name,
             iso.name,
             buses,
             [
@@ -99,13 +101,15 @@ def _elements(iso: SolvedIso, device: Device) -> list[Element]:
     ]
 
 
-def _chart(kind: type[Device], used: Sequence[Element], series: tuple[str, str]) -> Chart:
+def _chart(
+    kind: type[Device], used: Sequence[Element], series: tuple[str, str], calendar: Calendar
+) -> Chart:
     """The busiest each on its own, and the rest together."""
     title, unit = series
     lines = [(Key(e.name, c), e.series[series]) for e, c in zip(used, SERIES_COLOURS, strict=False)]
     if rest := [element.series[series] for element in used[len(lines) :]]:
         lines.append((Key(f"{len(rest):,} more together", GREY, "dashed"), np.sum(rest, axis=0)))
-    axes = period_axes(len(used[0].power_mw), unit, THIRD_WIDTH, 190)
+    axes = period_axes(calendar, unit, THIRD_WIDTH, 190)
     axes.axhline(0, color=GREY, linewidth=0.8)
     for key, values in reversed(lines):
         style = "--" if key.shape == "dashed" else "-"

@@ -23,12 +23,13 @@ from ccopf_agents.report.drawing import (
     keep_span,
     new_axes,
     over_periods,
-    period_axes,
     row_axes,
+    shortened,
     svg_of,
     text_width,
 )
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.report.time_axis import period_axes
 
 Dispatches = Mapping[str, Floats]
 
@@ -36,6 +37,7 @@ _MOST_UNIT_LINES = 6
 _MOST_BARS = 150
 _MOST_RINGS = 24
 _HEIGHT = 190
+_LABEL_WIDTH = 85
 _DASHES = (3, 2)
 
 
@@ -49,7 +51,7 @@ def dispatch_charts(isos: Sequence[SolvedIso], comparison: CentralComparison | N
     width = THIRD_WIDTH if len(isos) > 1 else HALF_WIDTH
     charts = [_own_chart(iso, central_mw, width) for iso in generating]
     if len(isos) > 1:
-        return [*charts, _stacked(isos, central_mw, width)]
+        return [_stacked(isos, central_mw, width), *charts]
     return [*charts, _exports(isos[0])] if isos[0].ties else charts
 
 
@@ -68,7 +70,7 @@ def dispatch_keys(isos: Sequence[SolvedIso], comparison: CentralComparison | Non
 
 def supply_chart(federation: Federation, regions: Sequence[Region]) -> Chart:
     """For a study without a dispatch: what all units could give, and what is asked of them."""
-    axes = period_axes(federation.periods, "MW")
+    axes = period_axes(federation.calendar, "MW")
     load_mw = sum(r.buses.load_mw.sum(axis=0) + r.buses.shunt_mw.sum() for r in regions)
     needed_mw = load_mw - firm_wind_mw(federation)
     axes.plot(*over_periods(needed_mw), color=INK)
@@ -98,15 +100,17 @@ def _units_note(isos: Sequence[SolvedIso], central_mw: Dispatches) -> str:
 def _own_chart(iso: SolvedIso, central_mw: Dispatches, width: float) -> Chart:
     axes, right = _by_period(iso, central_mw.get(iso.name), width), 14.0
     if _shows_units(iso):
-        labels = [f"G{number}" for number in iso.region.generators.number]
+        units = iso.region.generators
+        pairs = zip(units.number.tolist(), units.name.tolist(), strict=True)
+        labels = [shortened(name, _LABEL_WIDTH) or f"G{number}" for number, name in pairs]
         _label_ends(axes, labels, iso.result.dispatch_mw[:, -1])
         right = 4 + max(map(text_width, labels))
     return Chart(iso.name, svg_of(axes, right), note=_units_note([iso], central_mw), is_iso=True)
 
 
 def _by_period(iso: SolvedIso, central_mw: Floats | None, width: float) -> Axes:
-    periods, dispatch_mw = iso.federation.periods, iso.result.dispatch_mw
-    axes = period_axes(periods, "MW", width, _HEIGHT)
+    dispatch_mw = iso.result.dispatch_mw
+    axes = period_axes(iso.federation.calendar, "MW", width, _HEIGHT)
     x, total_mw, net_load_mw = over_periods(dispatch_mw.sum(axis=0), iso.net_load_mw)
     axes.fill_between(x, total_mw, color=iso.colour, alpha=0.13, linewidth=0)
     axes.plot(x, net_load_mw, color=GREY, dashes=_DASHES, linewidth=1.1)
@@ -122,7 +126,7 @@ def _by_period(iso: SolvedIso, central_mw: Floats | None, width: float) -> Axes:
 
 
 def _stacked(isos: Sequence[SolvedIso], central_mw: Dispatches, width: float) -> Chart:
-    axes = period_axes(isos[0].federation.periods, "MW", width, _HEIGHT)
+    axes = period_axes(isos[0].federation.calendar, "MW", width, _HEIGHT)
     x, *totals_mw = over_periods(*(iso.result.dispatch_mw.sum(axis=0) for iso in isos))
     axes.stackplot(x, totals_mw, colors=[iso.colour for iso in isos], alpha=0.5, linewidth=0)
     axes.plot(x, sum(i.net_load_mw for i in isos), color=INK, dashes=_DASHES, linewidth=1)
@@ -132,7 +136,7 @@ def _stacked(isos: Sequence[SolvedIso], central_mw: Dispatches, width: float) ->
 
 
 def _exports(iso: SolvedIso) -> Chart:
-    axes = period_axes(iso.federation.periods, "MW", height=_HEIGHT)
+    axes = period_axes(iso.federation.calendar, "MW", height=_HEIGHT)
     colours = iso_colours(iso.federation.members)
     exports_mw: dict[str, Floats] = {}
     for tie in iso.ties:

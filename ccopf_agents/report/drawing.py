@@ -19,14 +19,16 @@ from matplotlib.ticker import MaxNLocator
 from ccopf_agents.model.arrays import Floats
 
 INK, GREY, PALE, RED, ACCENT = "#1d2733", "#66707c", "#e3e7eb", "#b3261e", "#35689c"
-HALF_WIDTH, THIRD_WIDTH = 440, 310
-"""In points. A chart scales with its column, and at these widths stays legible on a phone."""
+FULL_WIDTH, HALF_WIDTH, THIRD_WIDTH = 960, 440, 310
+"""In points. A chart scales with its column, and a full one scrolls on a phone."""
 
 FONT_SIZE = 11.5
 SERIES_COLOURS = ("#16324f", "#4a9bd1", "#d9a93f", "#8c4a3b", "#7fb59a")
 """For lines that are not ISOs."""
 
 _BOTTOM, _TOP = 38, 8
+_FULL_LEFT = 76
+"""Full charts stand one above the other, and their days should too."""
 _DOLLARS = (("million $", 1e6), ("thousand $", 1e3), ("$", 1.0))
 _LETTER_WIDTHS = {"Lu": 8.5, "Sm": 9.5}
 _ISO_COLOURS = (
@@ -103,13 +105,6 @@ def new_axes(x_label: str, y_label: str, width: float = HALF_WIDTH, height: floa
     return axes
 
 
-def period_axes(periods: int, y_label: str, width: float = HALF_WIDTH, height: float = 225) -> Axes:
-    axes = new_axes("period", y_label, width, height)
-    axes.set_xlim(0.5, periods + 0.5)
-    whole_numbers(axes)
-    return axes
-
-
 def row_axes(names: Sequence[str], x_label: str) -> Axes:
     """A row for each name, from the top."""
     row_height = float(np.clip(230 / len(names), 13, 40))
@@ -178,10 +173,12 @@ def svg_of(axes: Axes, right: float = 14) -> Markup:
     """`right` is that margin in points. The left one fits the labels."""
     figure = axes.figure
     assert isinstance(figure, Figure)
+    width, height = figure.bbox.size
+    is_full = round(width) == FULL_WIDTH
     if axes.axison:
-        width, height = figure.bbox.size
         labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
         left = (24 if axes.get_ylabel() else 10) + max(map(text_width, labels), default=0)
+        left = max(left, _FULL_LEFT * is_full)
         plot_width, plot_height = width - left - right, height - _BOTTOM - _TOP
         axes.set_position(
             (left / width, _BOTTOM / height, plot_width / width, plot_height / height)
@@ -189,7 +186,8 @@ def svg_of(axes: Axes, right: float = 14) -> Markup:
         axes.yaxis.set_label_coords((13 - left) / plot_width, 0.5)
     text = io.StringIO()
     figure.savefig(text, format="svg")
-    return _inline(ElementTree.fromstring(text.getvalue()))
+    svg = _inline(ElementTree.fromstring(text.getvalue()))
+    return Markup('<div class="full">{}</div>').format(svg) if is_full else svg
 
 
 def _inline(svg: ElementTree.Element) -> Markup:

@@ -6,6 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
 
 from ccopf_agents.accounts.limits import Limit
 from ccopf_agents.model.arrays import Floats
@@ -15,7 +18,12 @@ from ccopf_agents.report.isos import SolvedIso
 from ccopf_agents.report.placement import place
 
 _WIDTH, _MOST_HEIGHT = 640, 560
-_PRICE_COLOURS = ("#f0d975", "#b9d177", "#74bd8f", "#3ba1a3", "#2b7ba6", "#2d5296", "#2a2463")
+_SHADES = colormaps["viridis_r"]
+"""Equal steps on it look equally large."""
+_MOST_CLASSES = 9
+_LEAST_SPAN = 1.0
+"""In $/MWh. A few cents are not to look like congestion."""
+_BUSES_FOR_AN_OUTLIER = 100
 _MOST_BRANCHES = 600
 """More would hide the buses."""
 
@@ -41,6 +49,8 @@ class MapDrawing:
     branches: str
     ties: str
     dots: list[tuple[Key, str]]
+    tips: list[tuple[str, str]]
+    """What pointing at a dot shows."""
     limits: list[tuple[Limit, str]]
     keys: list[Key]
 
@@ -72,6 +82,12 @@ def grid_map(isos: Sequence[SolvedIso], binding: Sequence[Limit]) -> MapDrawing:
     has_room = len(branches) <= _MOST_BRANCHES
     dot_size = (0.75 if has_room else 1.35) * scale / np.sqrt(len(numbers))
     price = np.concatenate([iso.price.mean(axis=1) for iso in isos])
+    names = [iso.region.buses.label(n) for iso in isos for n in iso.region.buses.number.tolist()]
+    tips = [
+        (f"Bus {name}: {words.number(own, 2)} $/MWh", path([(number,)]))
+        for name, own, number in zip(names, price, numbers, strict=True)
+        if has_room
+    ]
     areas = []
     for iso, disc in zip(isos, discs, strict=True):
         room = 1.8 * scale * disc.radius * FONT_SIZE / font_size
@@ -87,20 +103,33 @@ def grid_map(isos: Sequence[SolvedIso], binding: Sequence[Limit]) -> MapDrawing:
         branches=path(branches) if has_room else "",
         ties=path(ties),
         dots=[(key, path((numbers[row],) for row in rows)) for key, rows in _price_classes(price)],
+        tips=tips,
         limits=[(limit, path([limit.buses])) for limit in binding],
         keys=[Key("tie", GREY)] * bool(ties) + [Key("limit that binds", RED)] * bool(binding),
     )
 
 
 def _price_classes(price: Floats) -> list[tuple[Key, list[int]]]:
-    """About equally many buses in each, so that a few extreme prices do not hide the rest."""
+    """Equal steps of price, so that equal contrasts are equal differences.
+
+    On a large grid the outer classes are open, lest a few extreme prices hide all others.
+    """
     price = price.round(2)
-    edges = np.quantile(price, np.linspace(0, 1, len(_PRICE_COLOURS) + 1)[:-1], method="lower")
-    edges = np.unique(edges)
-    shades = np.linspace(0, len(_PRICE_COLOURS) - 1, len(edges)).round().astype(int)
-    classes = []
-    for shade, (start, stop) in zip(shades, pairwise([*edges, np.inf]), strict=True):
-        rows = np.flatnonzero((start <= price) & (price < stop))
-        ends = dict.fromkeys(words.number(end, 2) for end in (start, price[rows].max()))
-        classes.append((Key(" to ".join(ends), _PRICE_COLOURS[shade], "dot"), rows.tolist()))
-    return classes
+    if not np.ptp(price):
+        return [(Key(words.number(price[0], 2), to_hex(_SHADES(0.5)), "dot"), [*range(len(price))])]
+    beyond = len(price) // _BUSES_FOR_AN_OUTLIER
+    low, high = np.sort(price)[[beyond, -1 - beyond]]
+    lacking = max(_LEAST_SPAN - (high - low), 0) / 2
+    locator = MaxNLocator(_MOST_CLASSES, steps=[1, 2, 2.5, 5, 10])
+    edges = np.round(locator.tick_values(low - lacking, high + lacking), 2)
+    texts = [words.number(edge, 2 if (edges % 1).any() else 0) for edge in edges]
+    labels = [f"{start} to {stop}" for start, stop in pairwise(texts)]
+    if price.min() < edges[0]:
+        labels[0] = f"below {texts[1]}"
+    if price.max() > edges[-1]:
+        labels[-1] = f"{texts[-2]} or more"
+    class_of, shades = np.digitize(price, edges[1:-1]), np.linspace(0, 1, len(labels))
+    return [
+        (Key(label, to_hex(_SHADES(shade)), "dot"), np.flatnonzero(class_of == index).tolist())
+        for index, (label, shade) in enumerate(zip(labels, shades, strict=True))
+    ]

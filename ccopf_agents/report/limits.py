@@ -14,10 +14,10 @@ from ccopf_agents.report.drawing import (
     Key,
     iso_colours,
     over_periods,
-    period_axes,
     svg_of,
 )
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.report.time_axis import period_axes
 
 LIMIT_KEYS = (
     Key("at the forecast", GREY),
@@ -55,7 +55,7 @@ def _share_of_room(limit: Limit) -> float:
 def _chart(limit: Limit) -> Chart:
     values, row = limit.values, limit.row
     colour = iso_colours(limit.iso.federation.members)[limit.iso.name]
-    axes = period_axes(limit.iso.federation.periods, limit.family.unit, THIRD_WIDTH, 175)
+    axes = period_axes(limit.iso.federation.calendar, limit.family.unit, THIRD_WIDTH, 175)
     x, value, low, high = over_periods(values.value[row], values.low[row], values.high[row])
     axes.fill_between(x, low, high, color=colour, alpha=0.22, linewidth=0)
     axes.plot(x, value, color=colour)

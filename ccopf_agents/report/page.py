@@ -11,10 +11,13 @@ from ccopf_agents.report.devices import report_devices
 from ccopf_agents.report.drawing import chart_style
 from ccopf_agents.report.grid_map import grid_map
 from ccopf_agents.report.isos import energy_balance, read_solved_isos
+from ccopf_agents.report.outline import outline_of
 from ccopf_agents.report.prices import price_charts
 from ccopf_agents.report.reserves import report_reserves
 from ccopf_agents.report.settlement import report_settlement
 from ccopf_agents.report.templates import write_page
+from ccopf_agents.report.time_axis import is_long
+from ccopf_agents.report.units import list_units
 from ccopf_agents.run_folder.folder import RunFolder, open_run_folder
 from ccopf_agents.run_folder.layout import REPORT
 from ccopf_agents.run_folder.logs import refusals_of
@@ -32,6 +35,7 @@ def write_report(folder: Path) -> Path:
     with chart_style():
         content = _checks(run) | _results(run) | _exchange(run)
     content |= {"run": run, "summary": run.summary, "federation": run.federation}
+    content |= {"calendar": run.federation.calendar, "is_long": is_long(run.federation.calendar)}
     content["is_ac"] = run.federation.power_flow == "ac"
     members = run.federation.members
     write_page(folder / REPORT, "page.html", members, format="ccopf-report", **content)
@@ -76,6 +80,8 @@ def _results(run: RunFolder) -> Content:
     limit_report = limits.report_limits(isos)
     return content | {
         "isos": isos,
+        "outline": outline_of(isos),
+        "units": list_units(isos),
         "balance": energy_balance(isos),
         "devices": report_devices(isos),
         "reserves": report_reserves(isos),

@@ -12,10 +12,10 @@ from ccopf_agents.report.drawing import (
     keep_span,
     new_axes,
     over_periods,
-    period_axes,
     svg_of,
 )
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.report.time_axis import period_axes
 
 _MOST_DOTS = 150
 _LEAST_SPAN = 1.0
@@ -28,7 +28,7 @@ def price_charts(isos: Sequence[SolvedIso]) -> list[Chart]:
 
 def _by_period(isos: Sequence[SolvedIso]) -> Chart:
     price = np.vstack([iso.price for iso in isos])
-    axes = period_axes(price.shape[1], "$/MWh")
+    axes = period_axes(isos[0].federation.calendar, "$/MWh")
     x, energy, *quantiles = over_periods(
         isos[0].result.energy_price, *np.quantile(price, [0, 1, 0.1, 0.9], axis=0)
     )
@@ -63,4 +63,5 @@ def _by_bus(isos: Sequence[SolvedIso]) -> Chart:
     if price.shape[1] == 1:
         return Chart("By bus", svg_of(axes), keys, note)
     note += ", the most of any period" if spread >= 0.005 else ", as in every period"
-    return Chart(f"By bus in period {period + 1}", svg_of(axes), keys, note)
+    title = f"By bus {words.at(period + 1, isos[0].federation.calendar)}"
+    return Chart(title, svg_of(axes), keys, note)

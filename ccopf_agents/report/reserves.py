@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ccopf_agents.model.region import named
 from ccopf_agents.model.result import Reserves
 from ccopf_agents.report import words
-from ccopf_agents.report.drawing import GREY, Chart, Key, over_periods, period_axes, svg_of
+from ccopf_agents.report.drawing import GREY, Chart, Key, over_periods, svg_of
 from ccopf_agents.report.isos import SolvedIso
+from ccopf_agents.report.time_axis import period_axes
 
 _NOTICEABLE_SHARE = 1e-4
 
@@ -18,7 +20,7 @@ class Holder(NamedTuple):
     """An ISO or one of its units. Its figures are means over the periods."""
 
     iso: SolvedIso
-    generator: int | None
+    generator: str | None
     share: float
     up_mw: float
     down_mw: float
@@ -40,14 +42,14 @@ def report_reserves(isos: Sequence[SolvedIso]) -> ReserveReport | None:
     for iso, own in held.items():
         means = np.mean([own.share, own.up_mw, own.down_mw], axis=2)
         totals.append(Holder(iso, None, *means.sum(axis=1)))
-        for number, figures in zip(iso.region.generators.number.tolist(), means.T, strict=True):
-            units.append(Holder(iso, number, *figures))
+        names = map(named, iso.region.generators.number, iso.region.generators.name)
+        units += [Holder(iso, name, *row) for name, row in zip(names, means.T, strict=True)]
     units = sorted((u for u in units if u.share >= _NOTICEABLE_SHARE), key=lambda u: -u.share)
     return ReserveReport(totals, units, _chart(held))
 
 
 def _chart(held: dict[SolvedIso, Reserves]) -> Chart:
-    axes = period_axes(next(iter(held)).federation.periods, "MW")
+    axes = period_axes(next(iter(held)).federation.calendar, "MW")
     up_mw = [own.up_mw.sum(axis=0) for own in held.values()]
     down_mw = [-own.down_mw.sum(axis=0) for own in held.values()]
     for side_mw in (up_mw, down_mw):

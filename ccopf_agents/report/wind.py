@@ -19,9 +19,9 @@ from ccopf_agents.report.drawing import (
     Key,
     new_axes,
     over_periods,
-    period_axes,
     svg_of,
 )
+from ccopf_agents.report.time_axis import period_axes
 
 _MOST_DENSITIES = 6
 _SHADES = LinearSegmentedColormap.from_list("", ["#d9a93f", "#4c9a6a", "#35689c", "#2a2463"])
@@ -71,7 +71,7 @@ def list_errors(federation: Federation) -> list[Error]:
     bands = [wind.total_error_band_mw(risk) for risk in risks_of(federation)]
     return [
         Error(
-            _label(wind, periods[0]),
+            _label(federation, periods[0]),
             (periods + 1).tolist(),
             mixture,
             [(low[periods[0]], high[periods[0]]) for low, high in bands],
@@ -98,9 +98,10 @@ def wind_charts(federation: Federation, errors: Sequence[Error]) -> list[Chart]:
     return charts
 
 
-def _label(wind: Wind, period: int) -> str:
+def _label(federation: Federation, period: int) -> str:
+    wind = federation.wind
     if wind.error.up_to is None:
-        return f"period {period + 1}"
+        return federation.calendar.period(period + 1)
     index = wind.mixture_of_period[period]
     low, high = (0.0, *wind.error.up_to)[index : index + 2]
     return f"forecast {words.percent(low)} to {words.percent(high)}"
@@ -108,7 +109,7 @@ def _label(wind: Wind, period: int) -> str:
 
 def _forecast(federation: Federation, keys: Sequence[Key]) -> Chart:
     wind = federation.wind
-    axes = period_axes(federation.periods, "MW")
+    axes = period_axes(federation.calendar, "MW")
     for risk, key in zip(risks_of(federation), keys, strict=True):
         band_mw = (wind.forecast_mw + error_mw for error_mw in wind.total_error_band_mw(risk))
         x, low_mw, high_mw = over_periods(*band_mw)
