@@ -24,10 +24,10 @@ class Heading(NamedTuple):
     """All that stands above each column, from the top."""
 
 
-def heading_around(top: int, rows: Sequence[Row], layout: Layout) -> Heading:
-    """The heading to which the row `top` belongs."""
+def heading_around(top: int, rows: Sequence[Row], layout: Layout, *, any_names: bool) -> Heading:
+    """The heading to which the row `top` belongs. Rows below it hold units, or `any_names`."""
     start, end = top, top + 1
-    while end - start < _MOST_ROWS and end + 1 < len(rows) and _goes_below(rows[end][1]):
+    while end < min(start + _MOST_ROWS, len(rows) - 1) and _goes_below(rows[end][1], any_names):
         end += 1
     while end - start < _MOST_ROWS and start > 0 and _goes_above(rows, start - 1, layout):
         start -= 1
@@ -45,11 +45,12 @@ def heading_around(top: int, rows: Sequence[Row], layout: Layout) -> Heading:
     return Heading(start, end, header, labels)
 
 
-def _goes_below(cells: Sequence[str]) -> bool:
+def _goes_below(cells: Sequence[str], any_names: bool) -> bool:
     """Whether a row under the header is part of it. A row of data has a number or a time."""
     if len(cells) < 2 or _has_data(cells) or all(map(is_missing, cells)):
         return False
-    return has_unit(cells) or not any(map(str.isdigit, cells[0]))  # G1 is a mistyped number.
+    # H1 is a mistyped number.
+    return has_unit(cells) or (any_names and not any(map(str.isdigit, cells[0])))
 
 
 def _goes_above(rows: Sequence[Row], position: int, layout: Layout) -> bool:

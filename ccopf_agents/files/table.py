@@ -196,13 +196,13 @@ def read_table(
     key_columns: Collection[str],
     is_header: HeaderTest = lambda *_: False,
     *,
-    allow_odd_rows: bool = False,
+    is_series: bool = False,
 ) -> TextTable:
     """Read a CSV or xlsx file; `book.xlsx#Sheet` picks a sheet.
 
     The header is the row that names one of `key_columns`, or else passes `is_header`. Empty rows,
-    empty columns and a last row of totals are skipped. With `allow_odd_rows`, a few rows that do
-    not fit under the header are set aside, and the caller must judge `odd_lines`.
+    empty columns and a last row of totals are skipped. A series may have a second row of names.
+    A few of its rows that do not fit are set aside, and the caller must judge `odd_lines`.
     """
     layout = Layout(str(path), {column_key(name) for name in key_columns}, is_header)
     rows, delimiter = _read_rows(path, layout)
@@ -214,7 +214,7 @@ def read_table(
         )
     comments = [row for row in rows[top + 1 :] if is_comment(row[1])]
     rows[top + 1 :] = [row for row in rows[top + 1 :] if not is_comment(row[1])]
-    heading = heading_around(top, rows, layout)
+    heading = heading_around(top, rows, layout, any_names=is_series)
     body, footnotes = layout.body(heading.header, rows[heading.end :])
     prose = rows[: heading.start] + comments[:ROWS_ABOVE_HEADER] + footnotes
     named = _named_columns(heading.header, body)
@@ -229,7 +229,7 @@ def read_table(
         labels=[heading.labels[column] for column in named],
         prose=[",".join(cells) for _, cells in prose],
     )
-    if slipped and not allow_odd_rows:
+    if slipped and not is_series:
         raise table.error_in_lines(slipped)
     return table.setting_aside(slipped) if slipped else table
 

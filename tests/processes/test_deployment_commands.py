@@ -86,6 +86,16 @@ def build(tmp_path, area, **keys):
     return build_region(write_own_case(tmp_path, area, **keys), federation)[0]
 
 
+def test_a_region_says_what_its_series_mean_and_is_told_how_they_were_read(tmp_path):
+    (tmp_path / "load.csv").write_text("run,valid,a,b\n09:00,01:00,30000,40000\n")
+    keys = {"column": ["a", "b"], "unit": "kWh", "time_column": "valid", "stamps": "end"}
+    federation = parse_federation(BY_HAND.format(protocol="te"), "public").federation
+    description = write_own_case(tmp_path, 2, load_profile={"file": "load.csv", **keys})
+    region, lines = build_region(description, federation)
+    assert region.buses.load_mw.sum() == pytest.approx(70)
+    assert "'a' in kWh + 'b' in kWh; a row per period; 'valid' as ends" in lines[0]
+
+
 def test_a_region_spreads_its_load_over_its_own_buses_and_chooses_its_reference(tmp_path):
     (tmp_path / "load.csv").write_text("period,load_mw\n1,70\n")
     region = build(tmp_path, 2, load_profile="load.csv", reference_bus=13, ramp_fraction=0.5)

@@ -1,5 +1,6 @@
 """What a file's unit, zone and stamps are: as the study declares them, or as the file shows."""
 
+import datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from tests.support.commands import ccopf
 from tests.support.studies import nine_bus, refusal, total_load_mw, wind, written
 
 SAMPLES = Path(__file__).parent / "series_samples"
+HOUR = datetime.timedelta(hours=1)
 CHICAGO, COPENHAGEN = {"time_zone": "America/Chicago"}, {"time_zone": "Europe/Copenhagen"}
 
 
@@ -122,3 +124,129 @@ def test_a_command_says_how_each_file_was_read(tmp_path, command):
         "Europe/Brussels; first 2024-03-14 00:00 UTC+01:00, last 2024-03-14 00:30 UTC+01:00; "
         "200.00 to 300.00 MW.\n"
     ) in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "expected_mw"),
+    [
+        ("Load in kilowatts", 0.1),
+        ("Last in Kilowattstunden", 0.2),
+        ("Load (megawatt hours)", 200),
+        ("Load (MW·h)", 200),
+        ("Load (ＭＷｈ)", 200),
+        ("load_kwh_per_h", 0.1),
+        ("load_wh", 0.0002),
+        ("OnshoreWindLt50kW_MWh", 200),
+        ("Load (MU)", None),
+        ("Load [10^3 kW]", None),
+        ("Load (kVA)", None),
+    ],
+)
+def test_a_unit_in_a_name_is_converted_or_asked_for(tmp_path, header, expected_mw):
+    path = written(tmp_path / "load.csv", f"time,{header}\n00:00,100\n00:30,100\n")
+    study = nine_bus(load_profile={"file": str(path), "column": header})
+    if expected_mw is None:
+        assert "unit: " in refusal(study)
+    else:
+        assert total_load_mw(load_study(study)) == pytest.approx(expected_mw)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected_mw"),
+    [
+        ("period,Load,Unit\n1,100,kW\n2,200,kW", [0.1, 0.2]),
+        ("Report for KW 12\nperiod,Load\n1,100\n2,200", [100, 200]),
+        ("period,Load\n1,45000\n2,45000.5\n3,45001", [45_000, 45_000.5, 45_001]),
+    ],
+    ids=["a column of units", "a week's number", "values like serial dates"],
+)
+def test_signs_beside_the_header(tmp_path, text, expected_mw):
+    profile = {"file": written(tmp_path / "load.csv", text), "column": "Load"}
+    assert total_load_mw(load_study(nine_bus(load_profile=profile))) == pytest.approx(expected_mw)
+
+
+def test_a_name_and_a_row_of_units_must_agree(tmp_path):
+    path = written(tmp_path / "load.csv", "period,load (MW)\n,kW\n1,100\n")
+    assert 'unit: "kW"' in refusal(nine_bus(load_profile=path))
+
+
+@pytest.mark.parametrize(
+    ("second_row", "message"),
+    [(",kW,$/MWh", "unit 'kW'"), (",MW,ct/kWh", "unit 'ct/kWh'"), ("solar,big,low", "line 2")],
+)
+def test_a_generator_table_is_not_converted_and_loses_no_row(tmp_path, second_row, message):
+    path = written(tmp_path / "units.csv", f"generator,p_max_mw,cost_linear\n{second_row}\n1,2,5\n")
+    assert message in refusal(nine_bus(generators=path))
+
+
+def three_days(header, times):
+    """Hourly loads from 100 MW up, so that 2 January begins with 124 MW."""
+    hours = [datetime.datetime(2024, 1, 1) + row * HOUR for row in range(72)]
+    return "\n".join([f"{header},load_mw", *(f"{times(t)},{100 + i}" for i, t in enumerate(hours))])
+
+
+def second_day(tmp_path, text, **keys):
+    profile = {"file": str(written(tmp_path / "load.csv", text)), **keys}
+    return nine_bus(load_profile=profile, day="2024-01-02")
+
+
+@pytest.mark.parametrize(
+    "header", ["time (Z)", "Zulu time", "time (+00:00)", "# Coordinated Universal Time\ntime"]
+)
+def test_other_names_of_utc(tmp_path, header):
+    study = second_day(tmp_path, three_days(header, str), time_zone="Europe/Berlin")
+    assert total_load_mw(load_study(study)) == pytest.approx(range(123, 147))
+
+
+def test_a_clock_that_differs_from_the_date_and_hour_is_asked_about(tmp_path):
+    text = three_days("Run,Date,Hour", lambda t: f"{t - 6 * HOUR},{t.date()},{t.hour + 1}")
+    assert 'time_column: "Hour"' in refusal(second_day(tmp_path, text))
+    study = second_day(tmp_path, text, time_column="Hour")
+    assert total_load_mw(load_study(study)) == pytest.approx(range(124, 148))
+
+
+@pytest.mark.parametrize(
+    ("is_counted", "row"),
+    [
+        (False, "2024-01-03 05:00:00+01:00,1"),
+        (False, "2024-01-03 05:00:00,5%"),
+        (False, "2024-01-03 05:00:00,1,checked"),
+        (False, "2024-01-03 24:00:00,1"),
+        (False, "time,load_mw"),
+        (True, "2024-01-03,6A,1"),
+    ],
+)
+def test_an_odd_row_on_another_day_does_no_harm(tmp_path, is_counted, row):
+    counted = three_days("Date,Hour", lambda t: f"{t.date()},{t.hour + 1}")
+    lines = (counted if is_counted else three_days("time", str)).splitlines()
+    lines[54] = row
+    study = second_day(tmp_path, "\n".join(lines))
+    assert total_load_mw(load_study(study)) == pytest.approx(range(124, 148))
+
+
+def test_a_column_that_is_not_read_as_load_is_noted(tmp_path):
+    path = written(tmp_path / "load.csv", "period,north,south,losses\n1,100,200,5\n")
+    assert "not read as load: column 'losses'" in load_study(nine_bus(load_profile=path)).notes[0]
+
+
+def test_fit_wind_takes_the_keys_for_each_file(tmp_path):
+    """The actuals are kWh in hours that are stamped at their ends, and 2 MW over the forecast."""
+    rng = np.random.default_rng(0)
+    forecast_mw = rng.uniform(10, 80, 24 * 10)
+    actual_mw = forecast_mw + rng.normal(2, 0.1, len(forecast_mw))
+    starts = [datetime.datetime(2024, 1, 1) + row * HOUR for row in range(len(forecast_mw))]
+    rows = [f"{t - 24 * HOUR},{t},{mw}" for t, mw in zip(starts, forecast_mw, strict=True)]
+    written(tmp_path / "f.csv", "\n".join(["run,valid,coast", *rows]))
+    rows = [f"{t + HOUR},{400 * mw},{600 * mw}" for t, mw in zip(starts, actual_mw, strict=True)]
+    written(tmp_path / "a.csv", "\n".join(["read,east,west", *rows]))
+    options = (
+        "--unit MW --unit kWh --time-column valid --time-column read --stamps start --stamps end "
+        "--actual-column coast=east --actual-column coast=west --capacity coast=100"
+    )
+    done = ccopf(
+        "fit-wind", "f.csv", "a.csv", *options.split(), "--max-components", 1, cwd=tmp_path
+    )
+    assert "'east' in kWh, 'west' in kWh; rows of 60 min; 'read' as ends" in done.stdout
+    (error,) = yaml.safe_load((tmp_path / "wind_error.yaml").read_text())["error"]
+    assert error["mean"] == pytest.approx([0.02], abs=3e-4)
+    assert error["covariance"][0][0] < 0.002**2

@@ -10,6 +10,7 @@ from typing import Any
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.table import TextTable, column_key, read_table
+from ccopf_agents.files.units import refuse_other_unit
 from ccopf_agents.files.validation import listed
 from ccopf_agents.model.region import Generators
 from ccopf_agents.study.cases.gencost import PIECEWISE, POLYNOMIAL
@@ -85,6 +86,7 @@ def _values(table: TextTable, name: str, column: int) -> list[Any]:
                 raise table.error(row, f"{name} is {cell[:60]!r}. Write true or false, or 1 or 0.")
         return [_ANSWERS[cell.casefold()] for cell in cells]
     is_limit = declared is not None and declared.absent in (-inf, inf)
+    refuse_other_unit(table, column)
     numbers = table.numbers(column, blank=nan, allow_infinite=is_limit).tolist()
     return [None if isnan(number) else number for number in numbers]
 

@@ -28,9 +28,9 @@ _TIME_NAMES = {
 }
 _KIND_OF_NAME = {name: kind for kind, names in _TIME_NAMES.items() for name in names}
 _QUALIFIERS = {"settlement", "delivery", "trading", "local", "number", "beginning", "ending", "end"}
-_END_WORDS = re.compile(r"he|to|until|bis|fin|ende|(hour|interval|period|time)?end(s|ed|ing|time)?")
+_ENDS = re.compile(r"he|to|until|bis|fin|(hour|interval|period|time)?end(ed?|s|ing|time|date)?")
 _START_WORDS = {"from", "start", "starting", "beginning", "von"}
-_ISSUE_WORD = re.compile(r"publish|publicat|issue|updat|creat|modif", re.IGNORECASE)
+_ISSUE_WORD = re.compile(r"(?i)publi[sc]|issue|updat|creat|modif|vintage|as.?of")
 _ELEMENT_NAMES = ("region", "area", "bus", "farm", "generator")
 _SAMPLE_ROWS = 50
 
@@ -97,14 +97,15 @@ def read_series_table(
     # A name that is a number would also be found among the values.
     words = [word for word in (*value_names, time_column) if word and not word.isdigit()]
     try:
-        table = read_table(path, [*_KIND_OF_NAME, *words], _is_header, allow_odd_rows=True)
+        table = read_table(path, [*_KIND_OF_NAME, *words], _is_header, is_series=True)
     except NoHeaderError:
         raise InputError(
             f"{path} has no time column, or no row that names its columns. Name them in the first "
             "row, and add a column `timestamp` or `period`."
         ) from None
     declared = None if time_column is None else table.require(time_column)
-    times = tuple(c for c in range(len(table.header)) if c == declared or _tells_time(table, c))
+    keys = set(map(column_key, value_names))
+    times = tuple(c for c in range(len(table.header)) if c == declared or _is_time(table, c, keys))
     origins = [("", title) for title in table.header]
     parts = {part.name: getattr(table, part.name) for part in fields(table)}
     series = SeriesTable(**parts, times=times, declared=declared, origins=origins)
@@ -123,7 +124,7 @@ def named_for_ends(title: str) -> bool | None:
     words = _words(title)
     if _START_WORDS.intersection(words):
         return False
-    return any(map(_END_WORDS.fullmatch, words)) or None
+    return any(map(_ENDS.fullmatch, words)) or None
 
 
 def _words(text: str) -> list[str]:
@@ -140,12 +141,12 @@ def _is_header(cells: Sequence[str], below: Sequence[str]) -> bool:
     )
 
 
-def _tells_time(table: TextTable, column: int) -> bool:
-    if column_key(table.header[column]) in _ELEMENT_NAMES:
+def _is_time(table: TextTable, column: int, value_keys: Collection[str]) -> bool:
+    if (key := column_key(table.header[column])) in _ELEMENT_NAMES:
         return False
     cells = [row[column] for row in table.rows[:_SAMPLE_ROWS]]
     mostly_times = 2 * sum(map(looks_like_time, cells)) >= len(cells)
-    is_serial = len(table.header) > 1 and are_spreadsheet_dates(cells)
+    is_serial = len(table.header) > 1 and key not in value_keys and are_spreadsheet_dates(cells)
     return mostly_times or is_serial or bool(time_kind(table.header[column]))
 
 

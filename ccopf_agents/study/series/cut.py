@@ -52,11 +52,10 @@ def rows_of_days(timeline: Timeline, day: datetime.date, count: int) -> Ints:
 
 def rows_between(timeline: Timeline, start: int, end: int) -> Ints:
     """The rows from one tick up to another, all of which must be there."""
-    chosen = (timeline.ticks >= start) & (timeline.ticks < end)
     nearest = int(np.abs(timeline.ticks - start).argmin())
     if timeline.ticks[nearest] != start:
         raise _missing(timeline, nearest, start - timeline.ticks[nearest])
-    rows = _in_order(timeline, chosen)
+    rows = _in_order(timeline, (timeline.ticks >= start) & (timeline.ticks < end))
     if timeline.ticks[rows[-1]] + timeline.steps[rows[-1]] < end:
         raise _missing(timeline, rows[-1], timeline.steps[rows[-1]])
     return rows
@@ -146,7 +145,7 @@ def _missing(timeline: Timeline, row: int, shift: int) -> InputError:
 
 
 def _clock_hint(timeline: Timeline) -> str:
-    if timeline.utc_offsets_s is not None and np.ptp(timeline.utc_offsets_s):
+    if "/" in timeline.zone and np.ptp(timeline.local_ticks - timeline.ticks):
         return (
             " If this file has 24 hours also when the clocks change, leave out its time zone, or "
             "give it a fixed time zone, such as +01:00."

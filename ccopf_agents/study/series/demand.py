@@ -22,12 +22,13 @@ from ccopf_agents.study.series.series import Series
 _FACTOR_COLUMNS = ("factor", "load_factor", "factor_pu", "load_pu", "load_profile", "multiplier")
 _TOTAL_COLUMNS = ("load_mw", "total_mw", "demand_mw", "mw", "total")
 _LOAD_FORMS = ("{}", "{}mw", "{}load", "{}loadmw", "load{}", "load{}mw")
+_BusRows = Mapping[str, Ints]
 
 
 def read_load(
     profile: Sequence[float] | str | SeriesFile,
     case: Case,
-    region_rows: Mapping[str, Ints],
+    region_rows: _BusRows,
     files: SeriesFiles,
     other_columns: Collection[str] = (),
 ) -> Load:
@@ -37,7 +38,7 @@ def read_load(
         check_bus_periods("load_profile", len(case.buses), len(series.rows))
         column = series.column if series.use.source.column else series.table.find(*_FACTOR_COLUMNS)
         if column is None or not series.is_share(column):
-            groups = _column_groups(series, case, region_rows, other_columns)
+            groups = _column_groups(series, case, region_rows, other_columns, files.notes)
             header, source = series.table.header, series.table.source
             columns = [
                 LoadColumn(header[at], rows, series.values(at, case.buses.load_mw[rows].sum()))
@@ -57,7 +58,7 @@ class _Reading(NamedTuple):
     """A file's columns, taken to name regions, or areas, or buses."""
 
     kind: str
-    bus_rows: Mapping[str, Ints]
+    bus_rows: _BusRows
     group_of_column: dict[int, str]
 
     def lacking(self, case: Case) -> list[str]:
@@ -69,27 +70,31 @@ class _Reading(NamedTuple):
 
 
 def _column_groups(
-    series: Series, case: Case, region_rows: Mapping[str, Ints], other_columns: Collection[str]
+    series: Series, case: Case, regions: _BusRows, others: Collection[str], notes: list[str]
 ) -> dict[int, Ints]:
     """The bus rows whose load each column gives."""
     if series.column is not None:
         return {series.column: np.arange(len(case.buses))}
-    readings = _readings(series, case, region_rows)
+    isolated = {f"bus{bus}": np.zeros(0, np.int64) for bus in case.isolated_buses}
+    buses = isolated | rows_by_label("bus", case.buses.number)
+    kinds = {"region": regions, "area": rows_by_label("area", case.area), "bus": buses}
+    readings = [_Reading(kind, rows, _match(series.titles, rows)) for kind, rows in kinds.items()]
     used = {column for reading in readings for column in reading.group_of_column}
     fitting = [reading for reading in readings if reading.group_of_column.keys() == used]
     total = series.find(*_TOTAL_COLUMNS)
-    known = {total, *used, *_match(series.titles, other_columns)}
+    known = {total, *used, *_match(series.titles, others)}
     strays = [repr(series.table.header[c]) for c in series.titles if c not in known]
     # A stray column with a number in its name is more likely a wrong bus than a remark.
     if not fitting or re.search("[0-9]", "".join(strays)) or (total is None and not used):
-        fix = (
-            f" Rename or remove {listing(strays)}." if strays and (used or len(strays) == 1) else ""
-        )
+        is_to_blame = strays and (used or len(strays) == 1)
+        fix = f" Rename or remove {listing(strays)}." if is_to_blame else ""
         raise InputError(
             f"{series.table.source} needs a column `factor`, a column `load_mw`, or columns of MW "
-            f"that all name regions ({listing(list(region_rows))}) or all name buses.{fix} "
+            f"that all name regions ({listing(list(regions))}) or all name buses.{fix} "
             f"{series.choices()}"
         )
+    if strays:
+        notes.append(f"{series.table.source}: not read as load: column {listing(strays)}.")
     if total is not None and not used:
         return {total: np.arange(len(case.buses))}
     reading = _only_reading(series, fitting, case)
@@ -97,16 +102,6 @@ def _column_groups(
         if count > 1:
             raise InputError(f"{series.table.source} has two columns for {group}. Remove one.")
     return {column: reading.bus_rows[group] for column, group in reading.group_of_column.items()}
-
-
-def _readings(series: Series, case: Case, region_rows: Mapping[str, Ints]) -> list[_Reading]:
-    isolated = {f"bus{bus}": np.zeros(0, np.int64) for bus in case.isolated_buses}
-    kinds = {
-        "region": region_rows,
-        "area": rows_by_label("area", case.area),
-        "bus": isolated | rows_by_label("bus", case.buses.number),
-    }
-    return [_Reading(kind, rows, _match(series.titles, rows)) for kind, rows in kinds.items()]
 
 
 def _only_reading(series: Series, fitting: Sequence[_Reading], case: Case) -> _Reading:

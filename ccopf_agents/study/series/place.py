@@ -1,7 +1,6 @@
 """Step 3: choose among the ways to place the rows, and note a sign of another reading."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -96,7 +95,8 @@ def _doubt(best: Timeline, others: list[Timeline], zone: Zone | None) -> Doubt |
     for other in others:
         if table.declared is None and not _agree(best, other):
             rival = next(table.header[c] for c in other.columns if c not in best.columns)
-            problem = f"{rival!r} dates the rows otherwise than {title!r}, and may be the period."
+            own = next((table.header[c] for c in best.columns if c not in other.columns), title)
+            problem = f"{rival!r} dates the rows otherwise than {own!r}, and may be the period."
             return Doubt(f"{table.source}: {problem}", "time_column", rival)
     if best.ending is None and best.has_moments and _may_be_ends(best, others, zone):
         problem = f"the times in {title!r} may be the starts of their periods, or the ends."
@@ -106,10 +106,11 @@ def _doubt(best: Timeline, others: list[Timeline], zone: Zone | None) -> Doubt |
 
 def _agree(best: Timeline, other: Timeline) -> bool:
     """Whether both tell of the same periods, perhaps on the clocks of two zones."""
-    if other.is_counted or best.is_counted:
-        return bool(np.mean(best.days == other.days) > 0.1)
-    if np.median(_starts(best, None) - _starts(other, best.ending)) == 0:
+    gaps_s = _starts(best, None) - _starts(other, best.ending)
+    if np.median(gaps_s) == 0:
         return True
+    if (other.is_counted or best.is_counted) and np.ptp(gaps_s) > HOUR_S:  # It counts otherwise.
+        return bool(np.mean(best.days == other.days) > 0.1)
     return not _is_same_zone(best, other) and _is_offset(best.local_ticks - other.local_ticks)
 
 
@@ -157,10 +158,10 @@ def _empty_twins(timeline: Timeline) -> Bools:
 
     So is the empty row for the hour that the clocks skip, which falls on the next hour.
     """
-    table, ticks, columns = timeline.table, timeline.ticks.tolist(), timeline.table.value_columns
-    counts = Counter(ticks)
-    twins = [row for row, tick in enumerate(ticks) if counts[tick] > 1]
+    table, ticks, columns = timeline.table, timeline.ticks, timeline.table.value_columns
+    times, counts = np.unique(ticks, return_counts=True)
+    twins = np.flatnonzero(np.isin(ticks, times[counts > 1])).tolist()
     filled = [row for row in twins if any(is_number(table.rows[row][c]) for c in columns)]
-    skipped = np.isin(ticks, timeline.ticks[filled])
+    skipped = np.isin(ticks, ticks[filled])
     skipped[filled] = False
     return skipped

@@ -73,16 +73,15 @@ class SeriesFiles:
             self._add(timeline, use)
         first = self._opened.get((timeline, key))
         rows, taken = self._periods[timeline], first.taken if first else {}
-        self._opened[timeline, key] = Series(
-            use, timeline, rows, taken, self.period_hours, elements
-        )
-        return self._opened[timeline, key]
+        series = Series(use, timeline, rows, taken, self.period_hours, elements)
+        self._opened[timeline, key] = series
+        return series
 
     def _add(self, timeline: Timeline, use: Use) -> None:
         if timeline.doubt and self._day:  # Else all rows are taken, however they are dated.
             raise use.asks(timeline.doubt)
         periods = group(timeline, self._cut(timeline), self._hours, self._days)
-        self.notes += _notes_on(timeline, periods, use.source, self._hours)
+        self.notes += _notes_on(timeline, periods, use, self._hours)
         if timeline.steps_s is not None:
             self._hours = self._hours or int(timeline.steps_s[periods].max()) / 3600
         for other, rows in self._periods.items():
@@ -133,13 +132,11 @@ class SeriesFiles:
             )
 
 
-def _notes_on(
-    timeline: Timeline, periods: Ints, source: SeriesFile, hours: float | None
-) -> Iterator[str]:
+def _notes_on(timeline: Timeline, periods: Ints, use: Use, hours: float | None) -> Iterator[str]:
     name, moves = timeline.table.source, np.diff(periods.ravel())
     if timeline.doubt:
         yield f"{timeline.doubt.problem} `{timeline.doubt.key}` would say which."
-    if source.zone and not timeline.zone:
+    if use.source.zone and not timeline.zone:
         yield f"{name} lacks dates or times of day: `time_zone` has no effect."
     if timeline.steps_s is not None and (moves > 0).any() and (moves < 0).any():
         yield (

@@ -82,17 +82,12 @@ class Use(NamedTuple):
         return InputError(f"{doubt.problem} Say which, like this: {line}")
 
 
+_List = Annotated[list[NotNegative], Field(min_length=1, max_length=MAX_PERIODS), Tag("<list>")]
 _Path = Annotated[File, Tag("<text>")]
 _Described = Annotated[SeriesFile, Tag("<mapping>")]
+_FILE_FORMS = "a CSV or xlsx file, or {file: PATH, column: NAME}"
 
-SeriesSource = Annotated[
-    _Path | _Described, by_shape("a CSV or xlsx file, or {file: PATH, column: NAME}")
-]
+SeriesSource = Annotated[_Path | _Described, by_shape(_FILE_FORMS)]
 Profile = Annotated[
-    Annotated[list[NotNegative], Field(min_length=1, max_length=MAX_PERIODS), Tag("<list>")]
-    | _Path
-    | _Described,
-    by_shape(
-        "a list with one number per period, a CSV or xlsx file, or {file: PATH, column: NAME}"
-    ),
+    _List | _Path | _Described, by_shape(f"a list with one number per period, {_FILE_FORMS}")
 ]

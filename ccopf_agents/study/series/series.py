@@ -15,7 +15,7 @@ from ccopf_agents.study.series.columns import SeriesTable
 from ccopf_agents.study.series.schema import Doubt, Use
 from ccopf_agents.study.series.timeline import Timeline
 
-_LARGEST_SHARE = 2
+_MOST_PU = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +66,19 @@ class Series:
         """As declared, else as shown, else MW. With `per_unit`, the study's key asks for shares."""
         if self.use.source.unit:
             return self.use.source.unit
-        table, units = self.table, units_shown(self.table, column, self.elements)
-        if units == {"%"}:  # A spreadsheet stores 95% as 0.95.
-            numbers = (parse_number(cell.replace(",", "."), ".") for cell in table.texts(column))
-            return "%" if any(n and n > _LARGEST_SHARE for n in numbers) else "pu"
+        units, cells = units_shown(self.table, column, self.elements), self.table.texts(column)
+        has_signs = any(cells[row].endswith("%") for row in self.rows.flat)
+        if units == {"%"} or (has_signs and not units):  # A spreadsheet stores 95% as 0.95.
+            if not any((parse_number(c.replace(",", "."), ".") or 0) > _MOST_PU for c in cells):
+                return "pu"
+            if units or all(cells[row].endswith("%") for row in self.rows.flat):
+                return "%"
         if per_unit:
             return "pu"
         if UNKNOWN in units or len({(u in SHARES, *self._sizes(u).flat) for u in units}) > 1:
             problem = (
-                f"{table.source} leaves the unit of {table.header[column]!r} open. It may be kW, "
-                "MW, GW, kWh, MWh, GWh, % or pu; values in any other must be converted first."
+                f"{self.table.source} leaves the unit of {self.table.header[column]!r} open. It "
+                "may be kW, MW, GW, kWh, MWh, GWh, % or pu; any other must be converted first."
             )
             raise self.use.asks(Doubt(problem, "unit", min(units - {UNKNOWN, "MW"}, default="MW")))
         return min(units, default="MW")

@@ -112,7 +112,10 @@ class TimeColumns:
         local_s = clock_s if days is None else days * DAY_S + clock_s
         zones = [] if days is None else self._zones(columns, stamps.zones)
         if any(zones) and None in zones:
-            raise table.error(zones.index(None), "this time has no UTC offset, unlike others.")
+            has_few = 2 * zones.count(None) > len(zones)
+            odd = [n for n, zone in zip(table.lines, zones, strict=True) if bool(zone) == has_few]
+            fault = f"this time has {'a' if has_few else 'no'} UTC offset, unlike others."
+            raise table.error_in_lines(dict.fromkeys(odd, fault))
         ticks = instants_s(local_s, zones) if any(zones) else local_s
         return Timeline(
             table,
@@ -134,7 +137,7 @@ class TimeColumns:
             raise table.error(row, f"{numbers[row]} is not a period. Number them 1, 2 and so on.")
         if hourly := time_kind(title) == "hour":
             numbers = self._with_closing_midnights(numbers * HOUR_S, days) // HOUR_S
-        first = 0 if 0 in numbers else 1
+        first = int(2 * (numbers == 0).sum() < max(1, (numbers == 1).sum()))  # A stray 0 aside.
         steps_s = np.full_like(numbers, HOUR_S) if hourly else None
         ticks = (numbers - first) * (HOUR_S if hourly else 1)
         counted = Timeline(table, (column,), ticks, steps_s, first_period=first, ending=False)
@@ -179,9 +182,8 @@ def _within_dates(counted: Timeline, days: Ints, zone: Zone | None, shift: int) 
     zones = [zone or UTC] * len(dates)
     midnights = instants_s(dates * DAY_S, zones)
     lengths_s = instants_s((dates + 1) * DAY_S, zones) - midnights
-    date_steps_s = _date_steps(
-        counts.tolist(), lengths_s.tolist(), hourly=counted.steps_s is not None
-    )
+    hourly = counted.steps_s is not None
+    date_steps_s = _date_steps(counts.tolist(), lengths_s.tolist(), hourly=hourly)
     if date_steps_s is None:  # The periods' length is unknown, so the ticks are periods.
         per_day = median_high(counts.tolist())
         return replace(counted, ticks=days * per_day + slots, days=days, ticks_per_day=per_day)

@@ -15,8 +15,7 @@ from ccopf_agents.study.series.columns import SeriesTable
 from ccopf_agents.study.series.schema import Doubt
 from ccopf_agents.study.series.zones import DAY_S, HOUR_S, Zone, offsets_at_s
 
-_LASTING_S = 6 * HOUR_S
-"""A spacing that is kept for so long is a step, and not a run of missing rows."""
+_LASTING_S = 6 * HOUR_S  # A spacing that is kept so long is a step, and not a run of missing rows.
 
 
 @dataclass(frozen=True, eq=False)

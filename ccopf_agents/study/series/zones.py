@@ -18,7 +18,6 @@ DAY_S = 86_400
 
 Zone = datetime.tzinfo
 
-_HOURS_FROM_UTC = {"bst": 1, "aest": 10, "aedt": 11}
 _US_HOURS_FROM_UTC = {"edt": -4, "est": -5, "cdt": -5, "cst": -6}
 _US_HOURS_FROM_UTC |= {"mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 # European portals write CET all year, and mean the clock on the wall.
@@ -34,7 +33,7 @@ _US_PLACES = {
     "America/Los_Angeles": ("ppt", "pst/pdt", "pacific time"),
 }
 _PLACE_OF = {label: place for place, labels in (_PLACES | _US_PLACES).items() for label in labels}
-_FIXED_HOURS = _HOURS_FROM_UTC | _US_HOURS_FROM_UTC
+_FIXED_HOURS = {"bst": 1, "aest": 10, "aedt": 11} | _US_HOURS_FROM_UTC
 _OFFSET = r"([+-])([01]?\d)(?::?([0-5]\d))?"
 _LABEL = re.compile(
     rf"(?<![a-z])((?:utc|gmt)(?: ?{_OFFSET}(?![\d:]))?|{'|'.join([*_PLACE_OF, *_FIXED_HOURS])}"
@@ -43,9 +42,9 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=[a-z])(?=utc|gmt)|(?<=utc|gmt)(?=[a-z]))")
-_PLAIN_WORD = re.compile(r"(?<!/)\b(WEST|[Ww]est|[Ww]et|[Ee]st)\b")
-_MOMENT = re.compile(r"(?<![\d+-])\d\d?:\d\d")
-"""Such as the time at which the file was made."""
+_FOR_UTC = re.compile(r"(?i)zulu|universal.time|greenwich.mean|(?<=[(\[])(z\b|ut\b|(?=[+-]\d\d:))")
+_NO_ZONE = re.compile(r"(?<!/)\b(WEST|[Ww]est|[Ww]et|[Ee]st)\b")
+_MOMENT = re.compile(r"(?<![\d+-])\d\d?:\d\d")  # Such as the time at which the file was made.
 
 
 @cache
@@ -83,8 +82,8 @@ def split_zone(text: str) -> tuple[str, Zone | None]:
 
 
 def words_of(title: str) -> str:
-    """With the words of a name such as HourUTC or GMTIntervalEnd set apart."""
-    return _JOINT.sub(" ", title)
+    """With the words of a name such as HourUTC set apart, and UTC for its other names."""
+    return _JOINT.sub(" ", _FOR_UTC.sub(" UTC", title))
 
 
 def zone_shown(table: TextTable, columns: Sequence[int], given: Zone | None = None) -> Zone | None:
@@ -96,8 +95,8 @@ def zone_shown(table: TextTable, columns: Sequence[int], given: Zone | None = No
     if zone := split_zone(words_of(" ".join(labels)))[1]:
         return zone
     for clauses in table.prose_on(columns[0]):
-        texts = [_PLAIN_WORD.sub("", text) for text in clauses if not _MOMENT.search(text)]
-        if zones := {split_zone(label)[1] for text in texts for label, *_ in _LABEL.findall(text)}:
+        text = _FOR_UTC.sub("UTC", "; ".join(t for t in clauses if not _MOMENT.search(t)))
+        if zones := {split_zone(name)[1] for name, *_ in _LABEL.findall(_NO_ZONE.sub("", text))}:
             zone = zones.pop()
             return None if zones or (given and zone is not datetime.UTC) else zone
     return None
