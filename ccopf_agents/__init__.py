@@ -19,6 +19,7 @@ __all__ = [
     "Audit",
     "CcopfError",
     "Comparison",
+    "Convergence",
     "DeviceTable",
     "Disclosed",
     "Dispatch",
@@ -48,7 +49,7 @@ __all__ = [
 if TYPE_CHECKING:
     from ccopf_agents.api.runs import Iso, Run, compare_runs, open_run
     from ccopf_agents.api.studies import Study, load_study, run_central, run_federation
-    from ccopf_agents.api.tables import DeviceTable, Disclosed, Messages, Settlement
+    from ccopf_agents.api.tables import Convergence, DeviceTable, Disclosed, Messages, Settlement
     from ccopf_agents.audit.result import Audit
     from ccopf_agents.compare.findings import Comparison
     from ccopf_agents.model.limit_families import Angles, Flows, Voltages

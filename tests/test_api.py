@@ -32,7 +32,7 @@ CLASSES = {
     "Study": "name isos links periods times protocol notes readings",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
-    "disclosed message_values reserves devices settlement angles times",
+    "disclosed consensus message_values reserves devices settlement angles times",
     "Iso": "name folder pid cost bytes_sent bytes_received reserve_cost losses_mwh "
     "curtailed_mwh shed_mwh",
     "Dispatch": f"{TABLE} period generator bus p_mw",
@@ -50,6 +50,7 @@ CLASSES = {
     "Comparison": "a b saving isos limits differences notes verdict as_json",
     "Messages": f"{TABLE} time direction peer step phase round bytes arrays digest",
     "Disclosed": f"{TABLE} array meaning protection readers phases passed_on",
+    "Convergence": f"{TABLE} phase method round error noise",
     "Verification": "passed status optimum chance physics dispatch_digest as_json "
     "power_flow ac_caveat",
     "Audit": "name protocol run_id scored leaked findings views hiding notes with_map as_json",

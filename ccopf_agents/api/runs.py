@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ccopf_agents.api.tables import DeviceTable, Disclosed, Messages, Settlement
+from ccopf_agents.api.tables import Convergence, DeviceTable, Disclosed, Messages, Settlement
 from ccopf_agents.api.words import in_words
 from ccopf_agents.audit.result import Audit, write_audit
 from ccopf_agents.compare.findings import Comparison
@@ -23,6 +23,7 @@ from ccopf_agents.model.limit_families import Angles, Flows, Voltages
 from ccopf_agents.model.result_table import Columns, ResultColumns
 from ccopf_agents.model.result_tables import RESULT_TABLES, Dispatch, Prices, Reserves, Ties
 from ccopf_agents.run_folder import folder as run_folder
+from ccopf_agents.run_folder.convergence import round_errors
 from ccopf_agents.run_folder.disclosed import disclosed_in
 from ccopf_agents.run_folder.logs import Entry, recorded_messages, select_messages, whole_digest
 from ccopf_agents.verify.findings import Verification, write_verification
@@ -216,6 +217,11 @@ class Run:
     def disclosed(self) -> Disclosed:
         """As `ccopf logs --disclosed`. Empty for a central run."""
         return _from_rows(Disclosed, disclosed_in(self._run, self._entries()))
+
+    @cached_property
+    def consensus(self) -> Convergence:
+        """Empty unless the protocol is `te`, and then the run must have been recorded."""
+        return _from_rows(Convergence, round_errors(self._run))
 
     def message_values(self, digest: str) -> dict[str, NDArray[Any]]:
         """The arrays of the message whose digest starts so. The run must have been recorded."""

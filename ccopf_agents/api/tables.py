@@ -61,3 +61,17 @@ class Disclosed(ResultColumns):
     """A tuple of those in which it was sent."""
     passed_on: Bools
     """Whether another ISO made it, and this one only handed it along."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence(ResultColumns):
+    """Each consensus at each ISO, after each round. Round 0 is the start."""
+
+    phase: Texts
+    method: Texts
+    """`AAC` or `PP-AAC`."""
+    round: Ints
+    error: Floats
+    """The largest distance of its values from the goal, relative to the goal's largest entry."""
+    noise: Floats
+    """The largest noise that it has added to them, on the same scale."""

@@ -136,6 +136,16 @@ def whole_numbers(axes: Axes) -> None:
     )
 
 
+def exponents_of(errors: Sequence[float] | Floats) -> Floats:
+    """For `powers_of_ten`. What is below the rounding of a float is drawn there."""
+    return np.asarray(np.log10(np.maximum(errors, 1e-16)))
+
+
+def powers_of_ten(axes: Axes) -> None:
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 3, 4, 10]))
+    axes.yaxis.set_major_formatter(lambda power, _: f"1e{power:z.3g}".replace("-", "−"))
+
+
 def over_periods(*series: Floats) -> tuple[Floats, ...]:
     """The x values, then `series`. A single period gets a width, or no line would show."""
     if len(series[0]) == 1:

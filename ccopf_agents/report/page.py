@@ -9,6 +9,7 @@ from ccopf_agents.report import dispatch, limits, links, messages, progress, win
 from ccopf_agents.report.comparison import compare
 from ccopf_agents.report.devices import report_devices
 from ccopf_agents.report.drawing import chart_style
+from ccopf_agents.report.exchanged import report_exchanged
 from ccopf_agents.report.grid_map import grid_map
 from ccopf_agents.report.isos import energy_balance, read_solved_isos
 from ccopf_agents.report.outline import outline_of
@@ -109,7 +110,7 @@ def _exchange(run: RunFolder) -> Content:
         progress.convergence_chart(summary),
         progress.traffic_chart(sent, start) if sent else None,
     ]
-    return {
+    return report_exchanged(run, logs) | {
         "start": start,
         "roles": list(zip(Roles._fields, summary.roles, strict=False)),
         "stops": progress.list_stops(run, timelines, logs) if summary.status == "failed" else [],

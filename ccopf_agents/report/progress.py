@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from ccopf_agents.exchange.message_log import LoggedMessage
 from ccopf_agents.report import words
@@ -16,7 +15,9 @@ from ccopf_agents.report.drawing import (
     RED,
     Chart,
     Key,
+    exponents_of,
     new_axes,
+    powers_of_ten,
     row_axes,
     svg_of,
     whole_numbers,
@@ -101,11 +102,10 @@ def convergence_chart(summary: Summary) -> Chart | None:
     if not (np.isfinite(errors) & (errors > 0)).any():
         return None
     axes = new_axes("Newton step", "relative error")
-    exponents = np.log10(np.maximum(errors, 1e-16))
+    exponents = exponents_of(errors)
     axes.plot(exponents, "o-", color=ACCENT, linewidth=1.4, markersize=3)
     whole_numbers(axes)
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 3, 4, 10]))
-    axes.yaxis.set_major_formatter(lambda power, _: f"1e{power:z.3g}".replace("-", "−"))
+    powers_of_ten(axes)
     note = f"ends at {words.brief(errors[-1])}"
     if summary.statistics.get("ac_rounds"):
         note += "; each AC round and added limit makes it jump"

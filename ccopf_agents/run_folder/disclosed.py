@@ -66,7 +66,8 @@ def grouped(arrays: Sequence[SentArray], members: Sequence[str]) -> list[Group]:
     for (array, meaning, passed_on, protection, readers), isos in senders.items():
         group = Group(tuple(isos), passed_on, protection, readers, {})
         groups.setdefault(group[:-1], group).meanings[array] = meaning
-    return sorted(groups.values(), key=lambda group: group.passed_on)
+    order = [group.protection for group in groups.values()].index
+    return sorted(groups.values(), key=lambda group: (group.passed_on, order(group.protection)))
 
 
 class _Sender:

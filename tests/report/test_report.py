@@ -380,7 +380,9 @@ def test_a_failed_run_shows_where_it_stopped(browser, tmp_path):
     with sound_page(browser, write_report(run.path)) as page:
         assert page.inner_text("#verdict") == "failed"
         assert page.inner_text("#error") == run.summary.error.message
-        assert sections_of(page) == ["stop", "federation", "messages", "study"]
+        assert sections_of(page) == [
+            *("stop", "federation", "consensus", "disclosed", "messages", "study")
+        ]
         assert f"in step {run.summary.error.step}, because of iso3" in page.inner_text("#stop")
 
     # A killed launcher leaves only the logs, and an agent may not have begun its own.
