@@ -76,7 +76,7 @@ def load_study(source: Location | Mapping[str, Any] | None = None, /, **override
 
     `overrides` replace its keys: `risk={"state": 0.01}` keeps the rest of `risk`, and
     `wind=None` is the study file's `wind: none`. A pandapower network may be the `case`, or
-    stand in place of the file.
+    stand in place of the file. A data frame may stand for a series file or the generator table.
     """
     for key, value in overrides.items():
         if value is None and key not in _MAY_BE_NONE:

@@ -13,6 +13,7 @@ import numpy as np
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import check_table_size
 from ccopf_agents.files.delimited import read_delimited
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.heading import heading_around
 from ccopf_agents.files.layout import ROWS_ABOVE_HEADER, HeaderTest, Layout, column_key, is_comment
 from ccopf_agents.files.numerals import Marks, is_number, parse_number
@@ -58,6 +59,11 @@ class TextTable:
     """The lines of titles and comments."""
     odd_lines: Mapping[int, str] = field(default_factory=dict)
     """The rows that were set aside, and what is wrong with each."""
+    is_frame: bool = False
+    """Then `lines` count its rows, and its numbers have a decimal point."""
+
+    def place(self, line: int) -> str:
+        return f"{'row' if self.is_frame else 'line'} {line}"
 
     def find(self, *names: str) -> int | None:
         """The column that has one of `names`, compared by `column_key`."""
@@ -116,7 +122,7 @@ class TextTable:
 
     def error_in_lines(self, faults: Mapping[int, str]) -> RowError:
         line = min(faults)
-        error = RowError(f"{self.source}, line {line}: {faults[line]}")
+        error = RowError(f"{self.source}, {self.place(line)}: {faults[line]}")
         error.faults = faults
         return error
 
@@ -148,7 +154,7 @@ class TextTable:
 
     @cached_property
     def _marks(self) -> Marks:
-        return Marks(self.rows, self.delimiter)
+        return Marks(() if self.is_frame else self.rows, self.delimiter)
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for a column that needs no interpretation."""
@@ -192,18 +198,20 @@ def _has_word(text: str, word: str) -> bool:
 
 
 def read_table(
-    path: Path,
+    path: Path | Frame,
     key_columns: Collection[str],
     is_header: HeaderTest = lambda *_: False,
     *,
     is_series: bool = False,
 ) -> TextTable:
-    """Read a CSV or xlsx file; `book.xlsx#Sheet` picks a sheet.
+    """Read a CSV or xlsx file, or a data frame; `book.xlsx#Sheet` picks a sheet.
 
     The header is the row that names one of `key_columns`, or else passes `is_header`. Empty rows,
     empty columns and a last row of totals are skipped. A series may have a second row of names.
     A few of its rows that do not fit are set aside, and the caller must judge `odd_lines`.
     """
+    if isinstance(path, Frame):
+        return _frame_table(path)
     layout = Layout(str(path), {column_key(name) for name in key_columns}, is_header)
     rows, delimiter = _read_rows(path, layout)
     top = layout.header_position(rows)
@@ -232,6 +240,13 @@ def read_table(
     if slipped and not is_series:
         raise table.error_in_lines(slipped)
     return table.setting_aside(slipped) if slipped else table
+
+
+def _frame_table(frame: Frame) -> TextTable:
+    """Its header is known, and every row is data."""
+    labels, rows = frame.cells()
+    header, lines = [" ".join(own) for own in labels], range(1, len(rows) + 1)
+    return TextTable(frame.name, header, rows, lines, "", labels, is_frame=True)
 
 
 def _named_columns(header: Sequence[str], rows: Sequence[Row]) -> list[int]:

@@ -1,8 +1,8 @@
 """The most that each generator can give in each period, from lists and from series files."""
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,14 +26,18 @@ class _Given(NamedTuple):
     place: Place
     generator: int
     values_mw: Floats
+    is_singled_out: bool = False
+    """Whether a mapping names the unit. That goes before a file's column for it."""
 
 
 def read_availability(
     spec: Availability, case: Case, periods: int, files: SeriesFiles, document: Document
 ) -> Floats:
     """Generator × period; infinite for a unit that has none."""
-    units, given = case.generators, dict[int, Floats]()
-    for place, number, values_mw in _Reader(case, files, document).series(spec):
+    units, reader = case.generators, _Reader(case, periods, files, document)
+    in_files, singled_out = dict[int, Floats](), dict[int, Floats]()
+    for place, number, values_mw, is_singled_out in reader.series(spec, (_KEY,)):
+        given = singled_out if is_singled_out else in_files
         if number in given:
             raise document.error(place, f"generator {number} has two series. Keep one.")
         if len(values_mw) != periods:
@@ -43,6 +47,12 @@ def read_availability(
                 "the same length.",
             )
         given[number] = values_mw
+    if twice := sorted(in_files.keys() & singled_out.keys()):
+        files.notes.append(
+            f"{_KEY} names {listed(twice, 'generator', 'generators')}, so a file's column for the "
+            "same is not used."
+        )
+    given = in_files | singled_out
     availability_mw = np.full((len(units), periods), np.inf)
     for row, number in enumerate(units.number.tolist()):
         availability_mw[row] = given.pop(number, np.inf)
@@ -55,29 +65,43 @@ def read_availability(
     return availability_mw
 
 
+def dropped_availability(study: Mapping[str, Any], overridden: Mapping[str, Any]) -> list[str]:
+    """A note if a mapping that is meant to take out a few units replaces the study's own files."""
+    before, after = study.get(_KEY), overridden.get(_KEY)
+    if after is before or not isinstance(after, dict) or not after or "file" in after:
+        return []
+    if before in (None, "none", [], {}) or (isinstance(before, dict) and before.keys() <= {*after}):
+        return []
+    return [
+        f"{_KEY} replaces all that the study gives there, so other units lose their series. To "
+        f"keep those, list the study's entries too: {_KEY}=[FILE, ..., {{UNIT: 0}}]."
+    ]
+
+
 class _Reader:
-    def __init__(self, case: Case, files: SeriesFiles, document: Document) -> None:
-        self._case, self._files, self._document = case, files, document
+    def __init__(self, case: Case, periods: int, files: SeriesFiles, document: Document) -> None:
+        self._case, self._periods, self._files, self._document = case, periods, files, document
         self._numbers = case.idle_generators.union(case.generators.number.tolist())
         units = case.generators
         self._p_max_mw = dict(zip(units.number.tolist(), units.p_max_mw.tolist(), strict=True))
-        self._names = list(case.generator_names.values())
+        self._shown = dict(zip(units.number.tolist(), units.name.tolist(), strict=True))
+        self._names = [*filter(None, (self._shown | dict(case.generator_names)).values())]
         self._by_key: dict[str, list[int]] = {}
         for number, name in case.generator_names.items():
             self._by_key.setdefault(column_key(name), []).append(number)
 
-    def series(self, spec: Availability) -> Iterator[_Given]:
+    def series(self, spec: Availability, place: Place) -> Iterator[_Given]:
         if isinstance(spec, dict):
             for key, profile in spec.items():
-                place = (_KEY, key)
+                own = (*place, key)
                 title = f"generator {key}" if re.fullmatch("[0-9]+", key) else key
-                number = self._generator(title, place)
-                yield _Given(place, number, self._one_series(profile, number, place))
+                number = self._generator(title, own)
+                yield _Given(own, number, self._one_series(profile, number, own), True)
         elif isinstance(spec, list):
-            for position, source in enumerate(spec):
-                yield from self._columns(source, (_KEY, position))
+            for position, entry in enumerate(spec):
+                yield from self.series(entry, (*place, position))
         else:
-            yield from self._columns(spec, (_KEY,))
+            yield from self._columns(spec, place)
 
     def _columns(self, source: str | SeriesFile, place: Place) -> Iterator[_Given]:
         series = self._files.open(source, _KEY, self._names)
@@ -97,8 +121,10 @@ class _Reader:
             yield _Given(place, number, self._values_mw(series, column, number))
 
     def _one_series(
-        self, profile: list[float] | str | SeriesFile, number: int, place: Place
+        self, profile: float | list[float] | str | SeriesFile, number: int, place: Place
     ) -> Floats:
+        if isinstance(profile, float):
+            return np.full(self._periods, profile)
         if isinstance(profile, list):
             return np.array(profile)
         series = self._files.open(profile, str(place[-1]), self._names)
@@ -131,12 +157,16 @@ class _Reader:
         return values_mw
 
     def _matches(self, title: str) -> list[int]:
-        """The generators that `title` can mean. A name as it is spelled beats a similar one."""
+        """The generators that `title` can mean. A name as it is spelled beats a similar one.
+
+        A name from the case itself counts last.
+        """
         key = column_key(title)
         alike = self._by_key.get(key) or self._by_key.get(key.removesuffix("mw"), [])
         named = [n for n in alike if self._case.generator_names[n] == title] or alike
         numbered = [int(match[1])] if (match := _NUMBERED.fullmatch(title)) else []
-        return sorted({*named, *self._numbers.intersection(numbered)})
+        found = sorted({*named, *self._numbers.intersection(numbered)})
+        return found or [number for number, name in self._shown.items() if name and name == title]
 
     def _generator(self, title: str, place: Place, where: str = "") -> int:
         matches = self._matches(title)

@@ -2,25 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.paths import locate, portable
 from ccopf_agents.files.text import has_guessed_characters
 from ccopf_agents.files.validation import refuse_newer_format, validate
-from ccopf_agents.files.yaml_file import MAX_NESTING, Document, printable, read_yaml
+from ccopf_agents.files.yaml_file import Document, printable, read_yaml
 from ccopf_agents.model.arrays import Ints
 from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.federation import SECTIONS
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.wind import Wind
+from ccopf_agents.study.availability import dropped_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
 from ccopf_agents.study.examples import EXAMPLES
+from ccopf_agents.study.from_python import Objects
 from ccopf_agents.study.grid import check_model_fits, idle_limit_notes, shape_grid
 from ccopf_agents.study.regions.assign import assign_buses
 from ccopf_agents.study.regions.topology import links_of
@@ -37,13 +38,7 @@ BUILT_IN_STUDY = EXAMPLES / "ieee39.yaml"
 
 _SECTIONS = (*SECTIONS, "limits", "wind")
 _CASE_SUFFIXES = (".m", ".mat", ".raw")
-
-
-@dataclass(frozen=True)
-class _CaseObject:
-    """A `case` that is no name or path. Its reader judges it, not the schema."""
-
-    value: object
+_NO_FRAMES: Mapping[str, Frame] = {}
 
 
 def load_study(source: object, overrides: Mapping[str, object] | None = None) -> SplitStudy:
@@ -51,23 +46,24 @@ def load_study(source: object, overrides: Mapping[str, object] | None = None) ->
 
     A mapping's paths are relative to the working directory. `overrides` replace the study's
     keys, except where they are None; `{"risk": {"state": 0.01}}` keeps the rest of `risk`.
-    A pandapower network may be the `case`, or the whole `source`.
+    A pandapower network may be the `case`, or the whole `source`. A data frame may stand for a
+    series file or for the generator table.
     """
-    document, folder, name = _opened({"case": source} if is_pandapower_net(source) else source)
-    document = _overridden(document, _plain(overrides or {}))
-    network = document.data.get("case") if isinstance(document.data, dict) else None
-    if isinstance(network, _CaseObject):
-        document.data["case"] = "an object"
+    objects, source = Objects(), {"case": source} if is_pandapower_net(source) else source
+    original, folder, name = _opened(source, objects)
+    document = _overridden(original, objects.plain(overrides or {}))
     refuse_newer_format(document, FORMAT_VERSION)
     spec = validate(StudyFile, document)
-    case = case_of(spec, folder, network.value if isinstance(network, _CaseObject) else None)
-    return _build(spec, case, document, folder, name)
+    case = case_of(spec, folder, objects.network(spec.case), frames=objects.frames)
+    study = _build(spec, case, document, folder, name, objects.frames)
+    dropped = dropped_availability(original.data, document.data)
+    return replace(study, notes=(*study.notes, *map(printable, [*objects.notes, *dropped])))
 
 
-def _opened(source: object) -> tuple[Document, Path, str]:
+def _opened(source: object, objects: Objects) -> tuple[Document, Path, str]:
     """The study, the folder that its paths start from, and its name unless it gives one."""
     if isinstance(source, Mapping):
-        return Document("study", _plain(source)), Path(), "study"
+        return Document("study", objects.plain(source)), Path(), "study"
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(
             f"A study cannot be an object of the type {type(source).__name__}. Give the path of a "
@@ -80,10 +76,16 @@ def _opened(source: object) -> tuple[Document, Path, str]:
 
 
 def case_of(
-    spec: StudyFile, folder: Path, network: object = None, *, partial: bool = False
+    spec: StudyFile,
+    folder: Path,
+    network: object = None,
+    *,
+    partial: bool = False,
+    frames: Mapping[str, Frame] = _NO_FRAMES,
 ) -> Case:
     """The case that `spec` names, or else `network`, with the changes of the generator table."""
-    table = None if spec.generators is None else locate(spec.generators, folder)
+    name = spec.generators
+    table = None if name is None else frames.get(name) or locate(name, folder)
     source = portable(spec.case) if network is None else network
     return read_case(source, folder, table, partial=partial)
 
@@ -107,9 +109,12 @@ def load_grid(
     document: Document,
     folder: Path,
     own_buses: Ints | None = None,
+    frames: Mapping[str, Frame] = _NO_FRAMES,
 ) -> LoadedGrid:
     """`case` with its series, limits and devices. With `own_buses`, it is one ISO's alone."""
-    files = SeriesFiles(folder, spec.day, spec.period_hours, spec.date_order, days=spec.days)
+    files = SeriesFiles(
+        folder, spec.day, spec.period_hours, spec.date_order, days=spec.days, frames=frames
+    )
     load = read_load(spec.load_profile, case, bus_rows, files, farms)
     wind = read_wind(spec.wind, load.mw.shape[1], files, document, folder)
     grid = shape_grid(spec, case, load, farms, curtailment_cost, files, document, own_buses)
@@ -124,13 +129,18 @@ def load_grid(
 
 
 def _build(
-    spec: StudyFile, case: Case, document: Document, folder: Path, default_name: str
+    spec: StudyFile,
+    case: Case,
+    document: Document,
+    folder: Path,
+    default_name: str,
+    frames: Mapping[str, Frame],
 ) -> SplitStudy:
     bus_rows = assign_buses(spec.regions, case, document, folder)
     farms = farm_buses(spec.wind, case, document)
     curtailment_cost = spec.wind.curtailment_cost if spec.wind else None
     grid, wind, calendar, readings, notes, warnings = load_grid(
-        spec, case, bus_rows, farms, curtailment_cost, document, folder
+        spec, case, bus_rows, farms, curtailment_cost, document, folder, frames=frames
     )
     regions = split_grid(grid, bus_rows)
     members = tuple(bus_rows)
@@ -185,24 +195,3 @@ def _overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
         data[key] = data[key] | value if merges else value
     lines = {place: line for place, line in document.lines.items() if place[0] not in overrides}
     return Document(document.source, data, lines)
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """Python's values as YAML would give them: arrays and tuples as lists, keys as text."""
-    if depth > MAX_NESTING:
-        raise InputError(f"study: nesting is deeper than the limit of {MAX_NESTING} levels.")
-    if isinstance(value, Mapping):
-        entries = {
-            str(key): _CaseObject(item)
-            if (depth, key) == (0, "case") and not isinstance(item, str | os.PathLike | None)
-            else _plain(item, depth + 1)
-            for key, item in value.items()
-        }
-        if len(entries) < len(value):
-            raise InputError("study: a key is repeated, as a number and as text. Keep one.")
-        return entries
-    if isinstance(value, list | tuple | range | set | frozenset):
-        return [_plain(item, depth + 1) for item in value]
-    if hasattr(value, "__array__"):
-        return np.asarray(value).tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

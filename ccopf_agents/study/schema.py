@@ -61,17 +61,21 @@ Topology = Annotated[
 ]
 
 
-def _availability_shape(value: object) -> str:
-    if isinstance(value, dict) and not value.keys() & SeriesFile.model_fields.keys():
-        return "<by generator>"
-    return "<files>" if isinstance(value, list) else "<file>"
+def _entry_shape(value: object) -> str:
+    is_mapping = isinstance(value, dict) and not value.keys() & SeriesFile.model_fields.keys()
+    return "<by generator>" if is_mapping else "<file>"
 
 
+_UnitProfile = Annotated[
+    Annotated[NotNegative, Tag("<number>")] | Annotated[Profile, Tag("<series>")],
+    Discriminator(lambda value: "<number>" if isinstance(value, int | float) else "<series>"),
+]
+_ByGenerator = Annotated[dict[str, _UnitProfile], Tag("<by generator>")]
+_Columns = Annotated[SeriesSource, Tag("<file>")]
+_Entry = Annotated[_ByGenerator | _Columns, Discriminator(_entry_shape)]
 Availability = Annotated[
-    Annotated[dict[str, Profile], Tag("<by generator>")]
-    | Annotated[SeriesSource, Tag("<file>")]
-    | Annotated[list[SeriesSource], Tag("<files>")],
-    Discriminator(_availability_shape),
+    _ByGenerator | _Columns | Annotated[list[_Entry], Tag("<several>")],
+    Discriminator(lambda value: "<several>" if isinstance(value, list) else _entry_shape(value)),
 ]
 
 
@@ -148,7 +152,8 @@ class _PlainKeys(Section):
     )
     wind: Annotated[WindSection | None, MAY_BE_NONE] = None
     availability_mw: Annotated[Availability, MAY_BE_EMPTY] = Field(
-        {}, description="Generator → the most it can give in each period, or files of such columns."
+        {},
+        description="Generator → the most it can give; a file of such columns; a list of both.",
     )
     shedding_cost: Annotated[NotNegative | None, MAY_BE_NONE] = Field(
         None, description="$ per MWh of load shed. By default none is shed."

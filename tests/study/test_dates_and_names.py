@@ -13,6 +13,7 @@ from ccopf_agents.formats.federation_file import read_federation
 from ccopf_agents.formats.own_region import build_region
 from ccopf_agents.formats.region_file import parse_region, region_bytes
 from ccopf_agents.study.load import load_study
+from tests.support import pandapower_net
 from tests.support.commands import ccopf
 from tests.support.studies import (
     UNIT_NAMES,
@@ -158,3 +159,19 @@ def test_a_run_of_version_3_with_dates_and_names_opens():
     run = api.open_run(SAMPLE)
     assert list(map(str, run.times)) == ["2024-10-27 02:00:00+02:00", "2024-10-27 02:00:00+01:00"]
     assert run.dispatch.where(period=1).to_frame().name.tolist() == UNIT_NAMES
+
+
+def test_names_come_from_a_pandapower_file(tmp_path):
+    net = pandapower_net.network()
+    net["bus"][1]["name"], net["bus"][2]["name"], net["gen"][4]["name"] = "Hub", 2, "Peaker"
+    case = written(tmp_path / "net.json", pandapower_net.to_json(net))
+    (region,) = load_study({"case": case, "regions": 1}).regions
+    assert region.buses.names == {1: "Hub"}
+    assert region.generators.name[region.generators.p_max_mw == 90].tolist() == ["Peaker"]
+
+
+def test_times_that_may_be_ends_give_no_dates_until_the_study_says(tmp_path):
+    study = dated_and_named(tmp_path, 24, "2024-03-14 01:00")
+    assert api.load_study(study).times == ()
+    ends = {"file": study["load_profile"], "stamps": "end"}
+    assert api.load_study(study, load_profile=ends).times[0] == datetime(2024, 3, 14)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.table import TextTable, column_key, read_table
 from ccopf_agents.files.units import refuse_other_unit
 from ccopf_agents.files.validation import listed
@@ -53,7 +54,7 @@ Cells = dict[str, Any]
 """The cells of a row that are not empty, by column."""
 
 
-def read_generator_table(path: Path, gen: Rows) -> tuple[dict[int, UnitChange], list[str]]:
+def read_generator_table(path: Path | Frame, gen: Rows) -> tuple[dict[int, UnitChange], list[str]]:
     """Generator number → its changes, and notes. An empty cell keeps what the case has."""
     table = read_table(path, _KEY)
     found = _value_columns(table)
@@ -66,7 +67,7 @@ def read_generator_table(path: Path, gen: Rows) -> tuple[dict[int, UnitChange], 
         if problem := _problem(number, cells, gen) or (number in changes and "has two rows."):
             raise table.error(row, f"generator {number} {problem}")
         changes[number] = UnitChange(
-            place=f"{table.source}, line {table.lines[row]}",
+            place=f"{table.source}, {table.place(table.lines[row])}",
             name=table.rows[row][name_columns[0]] if name_columns else "",
             in_service=cells.get("in_service"),
             values={name: cell for name, cell in cells.items() if name in _DECLARED},

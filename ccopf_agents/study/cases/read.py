@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.text import read_bytes, read_text
 from ccopf_agents.study.cases.build import build_case
 from ccopf_agents.study.cases.case import Case
@@ -30,7 +31,7 @@ _TEXT_READERS = {".m": read_m, ".raw": read_raw, ".json": read_pandapower}
 def read_case(
     spec: object,
     folder: Path,
-    generator_table: Path | None = None,
+    generator_table: Path | Frame | None = None,
     *,
     require_costs: bool = True,
     partial: bool = False,

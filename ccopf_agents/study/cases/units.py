@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.validation import listed
 from ccopf_agents.model.arrays import Bools
 from ccopf_agents.model.costs import Cost
@@ -63,7 +64,9 @@ def build_generators(
     return units.take(running)
 
 
-def refuse_missing_costs(tables: Tables, generators: Generators, table: Path | None) -> None:
+def refuse_missing_costs(
+    tables: Tables, generators: Generators, table: Path | Frame | None
+) -> None:
     missing = generators.number[[cost is None for cost in generators.cost]]
     if len(missing):
         places = tables.gen.places

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.bounds import check_table_size
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.numerals import is_number
 from ccopf_agents.files.table import NoHeaderError, TextTable, column_key, read_table
 from ccopf_agents.files.validation import listing
@@ -91,7 +92,7 @@ class SeriesTable(TextTable):
 
 
 def read_series_table(
-    path: Path, value_names: Collection[str], time_column: str | None
+    path: Path | Frame, value_names: Collection[str], time_column: str | None
 ) -> SeriesTable:
     """`value_names` help to find the header."""
     # A name that is a number would also be found among the values.

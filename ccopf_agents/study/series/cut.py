@@ -109,8 +109,8 @@ def _in_order(timeline: Timeline, chosen: Bools, gaps: bool = False) -> Ints:
             hint = f" If the file has places in several time zones, keep those of one zone.{hint}"
         raise table.error(
             rows[at + 1],
-            f"{timeline.label(rows[at + 1])} is repeated; it is also on line "
-            f"{table.lines[rows[at]]}. Keep one row per period.{hint}",
+            f"{timeline.label(rows[at + 1])} is repeated; it is also on "
+            f"{table.place(table.lines[rows[at]])}. Keep one row per period.{hint}",
         )
     off_step = (spacing < steps[:-1]) | (spacing % np.minimum(steps[:-1], steps[1:]) > 0)
     for at in np.flatnonzero(off_step)[:1]:

@@ -147,8 +147,9 @@ def _ordinals(
     order = date_order or _order_shown(matches, len(dates))
     unclear = [match[0] for match in matches if int(match[1]) != int(match[3])]
     if unclear and not order and not is_american:
+        place = table.place(table.lines[dates.index(unclear[0])])
         raise InputError(
-            f"{table.source}, line {table.lines[dates.index(unclear[0])]}: the date {unclear[0]} "
+            f"{table.source}, {place}: the date {unclear[0]} "
             "is ambiguous: day and month could be either way round. Write dates year-month-day, "
             "or set `date_order` to day-first or month-first."
         )

@@ -12,11 +12,14 @@ from ccopf_agents.study.series.zones import DAY_S
 
 
 def calendar_of(files: Mapping[Timeline, Ints], periods: int, period_hours: float) -> Calendar:
-    """From the file that tells most. `files` has each one's rows, as period × row."""
+    """From the file that tells most. `files` has each one's rows, as period × row.
+
+    A file whose times can be read in two ways gives no dates.
+    """
     undated = Calendar(periods, period_hours)
     for timeline in sorted(files, key=lambda t: (not t.is_zoned, not t.has_moments)):
         rows = files[timeline][:, 0]
-        if timeline.days is None or len(rows) != periods:
+        if timeline.days is None or timeline.doubt or len(rows) != periods:
             continue
         try:
             calendar = _calendar(timeline, rows, undated)

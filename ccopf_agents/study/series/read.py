@@ -1,12 +1,13 @@
 """The series files of one study, cut to the same periods."""
 
 import datetime
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ccopf_agents.errors import InputError
+from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Ints
 from ccopf_agents.model.calendar import Calendar
@@ -31,8 +32,10 @@ class SeriesFiles:
         date_order: DateOrder | None = None,
         *,
         days: int = 1,
+        frames: Mapping[str, Frame] | None = None,
     ) -> None:
         self._folder = folder
+        self._frames = frames or {}
         self._day = day
         self._days = days
         self._hours = period_hours
@@ -89,7 +92,7 @@ class SeriesFiles:
         self._periods[timeline] = periods
 
     def _timeline(self, source: SeriesFile, value_names: Collection[str]) -> Timeline:
-        path = locate(source.file, self._folder)
+        path = self._frames.get(source.file) or locate(source.file, self._folder)
         key = (path, source.zone, source.stamps, source.time_column)
         if key not in self._timelines:
             table = read_series_table(path, [*value_names, *source.columns], source.time_column)
