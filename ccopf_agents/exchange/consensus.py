@@ -37,28 +37,25 @@ class Consensus:
         def reached(name: str, hops: int) -> list[str]:
             return [origin for origin in members if peers.graph.trees[name].depth[origin] <= hops]
 
-        def places(kind: str, origins: list[str]) -> slice | np.ndarray:
-            if len(origins) == len(members):
-                return slice(None)
-            return np.repeat([m in origins for m in members], layout.sizes(kind, members))
-
         y = {kind: np.zeros(sum(layout.sizes(kind, members))) for kind in own}
+        # Views of y. A block at a time stays in the processor's cache.
+        blocks = layout.split(y, members)
         for kind, array in own.items():
-            y[kind][places(kind, [peers.name])] = len(members) * array.ravel()
+            blocks[peers.name][kind][...] = len(members) * array
         for hops, beta in enumerate(self._betas):
             round_number, origins = peers.next_round(phase), reached(peers.name, hops)
-            message = {kind: y[kind][places(kind, origins)] for kind in y}
+            is_whole = len(origins) == len(members)
+            message = y if is_whole else layout.join([blocks[origin] for origin in origins])
             peers.channel.send(peers.neighbours, phase, round_number, message)
-            for values in y.values():
-                values *= self._own_weight(beta)
+            for origin in origins:
+                for values in blocks[origin].values():
+                    values *= self._own_weight(beta)
             for neighbour in peers.neighbours:
-                origins = reached(neighbour, hops)
-                theirs = peers.channel.receive(
-                    neighbour, phase, round_number, layout.specs(origins)
-                )
-                for kind, values in theirs.items():
-                    y[kind][places(kind, origins)] += (1 + beta) * self._weight[neighbour] * values
-        blocks = layout.split(y, members)
+                origins, weight = reached(neighbour, hops), (1 + beta) * self._weight[neighbour]
+                flat = peers.channel.receive(neighbour, phase, round_number, layout.specs(origins))
+                for origin, theirs in layout.split(flat, origins).items():
+                    for kind, values in blocks[origin].items():
+                        values += weight * theirs[kind]
         peers.channel.keep(phase, peers.last_round(phase), keyed_by_member(blocks))
         return blocks
 

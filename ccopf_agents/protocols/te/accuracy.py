@@ -4,8 +4,6 @@ Their noise cancels only as far as rounding allows, to about 1e-16 of σ. So eac
 more as a secure sum, which is exact. That one serves only to measure the error of the first.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ccopf_agents.errors import InaccurateSumsError
@@ -25,7 +23,7 @@ _CLEAR_SHORTAGE = 100.0
 
 
 class Accuracy:
-    """Each check takes this ISO's `addends`, and what it made of PP-AAC's totals.
+    """Compares what this ISO made of PP-AAC's totals with the exact totals of its `addends`.
 
     All ISOs make the same calls, and either all raise `InaccurateSumsError` or none does.
     """
@@ -33,6 +31,8 @@ class Accuracy:
     def __init__(self, region: Region, federation: Federation, sums: SecureSum) -> None:
         self._region, self._federation, self._sums = region, federation, sums
         self._largest_mw = 0.0
+        self._errors: dict[str, Floats] = {}
+        """By family, element × period: how far a value or its band is from the exact one."""
 
     def check_ranges(self, addends: Arrays, totals: Arrays) -> None:
         exact = self._sums.total(_PHASE, addends)
@@ -41,61 +41,46 @@ class Accuracy:
     def check_loads(
         self, addends: Arrays, totals: Arrays, limits: Limits, network: Network, local_states: Ints
     ) -> None:
-        """The bounds of the balance and of the limits, before a solve that they could mislead."""
+        """The balance, the flows and the voltages, before a solve that they could mislead."""
         exact = self._sums.total(_PHASE, addends)
-        self._local_states, self._fixed_states = local_states, exact["fixed_states"][local_states]
-        error_states = exact["wind_states"][local_states]
-        self._limits = Limits(self._region, self._federation, network, error_states)
         self._demand_error_mw = np.abs(totals["demand_mw"] - exact["demand_mw"])
         error_mw = _largest(self._demand_error_mw)
         if error_mw <= _ALLOWED_MW:  # Else the states may be too wild to have margins.
+            wind_states = exact["wind_states"][local_states]
+            exact_limits = Limits(self._region, self._federation, network, wind_states)
             stated = _values(limits, totals["fixed_states"][local_states])
-            error_mw = max(error_mw, self._in_mw(self._errors(stated, self._fixed_states)))
+            for key, true in _values(exact_limits, exact["fixed_states"][local_states]).items():
+                self._errors[key] = np.abs(np.subtract(_band(stated[key]), _band(true))).max(axis=0)
+                mw_per_unit = limits.families[key].mw_per_unit
+                error_mw = max(error_mw, mw_per_unit * _largest(self._errors[key]))
         self._check_mw(error_mw)
 
     def check_shortage(self, shortage_mw: float) -> None:
         is_unclear = shortage_mw < _CLEAR_SHORTAGE * self._largest_mw
         self._vote(is_unclear, "leaves it open whether the study is feasible")
 
-    def check_result(self, addends: Arrays, result: RegionResult) -> None:
-        """The flows and voltages, and the cost, which an error in a bound moves by its price."""
-        exact = self._sums.total(_PHASE, {kind: addends[kind] for kind in ("cost", "unit_states")})
-        states = self._fixed_states + exact["unit_states"][self._local_states]
-        errors = self._errors(result.limits, states)
-
+    def check_cost(self, result: RegionResult) -> None:
+        """An error in a bound moves the cost by that bound's price."""
         hours, members = self._federation.period_hours, len(self._federation.members)
-        prices = hours * np.abs(result.energy_price)
-        by_limits = sum(np.nansum(result.limits[key].shadow_price * errors[key]) for key in errors)
-        by_all_alike = prices @ self._demand_error_mw + abs(result.objective - exact["cost"])
+        prices, limits = hours * np.abs(result.energy_price), result.limits
+        by_limits = sum(np.nansum(limits[k].shadow_price * e) for k, e in self._errors.items())
+        own_error = hours * by_limits + prices @ self._demand_error_mw / members
+        exact = self._sums.total(
+            _PHASE, {"cost": np.array(result.own_cost), "cost_error": np.array(own_error)}
+        )
+        error = exact["cost_error"] + abs(result.objective - exact["cost"])
         # Costs of both signs may add up to nearly nothing, so the worth of 1 MW is the least scale.
-        scale = max(abs(exact["cost"]), prices.sum(), 1.0)
-        own = np.array((hours * by_limits + by_all_alike / members) / scale)
-        if self._check_mw(self._in_mw(errors), cost_error=own)["cost_error"] > _ALLOWED_COST:
-            raise self._refusal(f"may move the cost by more than {_ALLOWED_COST:g} of itself")
+        is_inaccurate = not error <= _ALLOWED_COST * max(abs(exact["cost"]), prices.sum(), 1.0)
+        self._vote(is_inaccurate, f"may move the cost by more than {_ALLOWED_COST:g} of itself")
 
-    def _errors(self, stated: Mapping[str, LimitedValues], states: Floats) -> dict[str, Floats]:
-        """By family, element × period: how far a value or its band is from the exact one."""
-        pairs = {key: (stated[key], exact) for key, exact in _values(self._limits, states).items()}
-        return {
-            key: np.abs([a.value - b.value, a.low - b.low, a.high - b.high]).max(axis=0)
-            for key, (a, b) in pairs.items()
-        }
-
-    def _in_mw(self, errors: Mapping[str, Floats]) -> float:
-        families = self._limits.families
-        return max(families[key].mw_per_unit * _largest(errors[key]) for key in errors)
-
-    def _check_mw(self, error_mw: float, **addends: Floats) -> Arrays:
+    def _check_mw(self, error_mw: float) -> None:
         self._largest_mw = max(self._largest_mw, error_mw)
         finding = f"moves the balance or a limit by more than {_ALLOWED_MW:g} MW"
-        return self._vote(not error_mw <= _ALLOWED_MW, finding, **addends)
+        self._vote(not error_mw <= _ALLOWED_MW, finding)
 
-    def _vote(self, is_inaccurate: bool, finding: str, **addends: Floats) -> Arrays:
-        """Returns the totals of `addends`, which share the vote's messages."""
-        totals = self._sums.total(_PHASE, {"inaccurate": np.array(is_inaccurate), **addends})
-        if totals["inaccurate"]:
+    def _vote(self, is_inaccurate: bool, finding: str) -> None:
+        if self._sums.total(_PHASE, {"inaccurate": np.array(is_inaccurate)})["inaccurate"]:
             raise self._refusal(finding)
-        return totals
 
     def _refusal(self, finding: str) -> InaccurateSumsError:
         sigma = self._federation.noise_sigma
@@ -110,6 +95,10 @@ class Accuracy:
 
 def _values(limits: Limits, states: Floats) -> dict[str, LimitedValues]:
     return limits.describe(states, multipliers=np.zeros((len(limits), 1)))
+
+
+def _band(values: LimitedValues) -> tuple[Floats, Floats, Floats]:
+    return values.low, values.value, values.high
 
 
 def _largest(errors: Floats) -> float:

@@ -19,7 +19,7 @@ from ccopf_agents.protocols.te.accuracy import Accuracy
 from ccopf_agents.protocols.te.encrypt import encrypt, share
 from ccopf_agents.protocols.te.entry import require_papers_model
 from ccopf_agents.protocols.te.exchanges import Exchanges
-from ccopf_agents.protocols.te.formulate import POWER_MW, STATE_PU, Formulated, formulate
+from ccopf_agents.protocols.te.formulate import Formulated, formulate
 from ccopf_agents.protocols.te.solve import MaskedSolution, agree, solve_copy
 
 
@@ -49,7 +49,7 @@ def run(
 
     peers.channel.begin_step("decrypt")
     x = mask @ solution.x[program.spans[peers.name]]
-    return _settle(formulated, solution, x, program.cost(solution.x), exchanges, accuracy)
+    return _settle(formulated, solution, x, program.cost(solution.x), exchanges, sums, accuracy)
 
 
 def _settle(
@@ -58,9 +58,10 @@ def _settle(
     x: Floats,
     masked_cost: float,
     exchanges: Exchanges,
+    sums: SecureSum,
     accuracy: Accuracy,
 ) -> RegionResult:
-    """One private sum gives the total cost, the states for flows, and what prices need."""
+    """The total cost by PP-AAC. Flows and prices are not in the paper, and take a secure sum."""
     formulation, limits = formulated.formulation, formulated.limits
     ports, families = formulated.program.ports, formulated.keys[:, 0]
     multipliers = solution.multipliers[families["owner"] == exchanges.peers.index]
@@ -69,31 +70,24 @@ def _settle(
     schedule = formulation.schedule(ports, x)
     own_cost = cost_of(formulation.region, formulation.federation, schedule)
     injected_rhs = ports.injected_rhs(ports.outputs(x))
-    addends = {
-        "cost": np.array(own_cost),
-        "unit_states": formulated.response @ injected_rhs,
-        "state_prices": state_prices,
-    }
-    totals = exchanges.private_sum(
-        "settle",
-        addends,
-        cost=max(abs(masked_cost), 1.0),
-        unit_states=STATE_PU,
-        state_prices=POWER_MW * np.abs(solution.multipliers).max(),
+    cost = {"cost": np.array(own_cost)}
+    objective = exchanges.private_sum("settle", cost, cost=max(abs(masked_cost), 1.0))["cost"]
+    totals = sums.total(
+        "states", {"unit_states": formulated.response @ injected_rhs, "state_prices": state_prices}
     )
     states = (formulated.fixed_states + totals["unit_states"])[formulated.local_states]
     rhs_price = formulated.response.T @ totals["state_prices"]
     result = RegionResult.of(
         schedule,
         limits.describe(states, multipliers),
-        objective=float(totals["cost"]),
+        objective=float(objective),
         own_cost=own_cost,
         energy_price=solution.multipliers[formulated.keys["block"] == SUPPLY],
         congestion_price=0.0 - formulation.network.active.T @ rhs_price,
         statistics=solution.statistics,
         convergence=solution.convergence,
     )
-    accuracy.check_result(addends, result)
+    accuracy.check_cost(result)
     return result
 
 

@@ -1,7 +1,9 @@
 """The masked program with only the limit rows that have been violated, for the block solver."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsm
+from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
 
 from ccopf_agents.model.arrays import Arrays, Bools, Floats, Ints
 from ccopf_agents.problem.driver import Refiner, Revision
@@ -9,14 +11,17 @@ from ccopf_agents.problem.limits.refiner import VIOLATED
 from ccopf_agents.problem.limits.selection import rows_to_add
 from ccopf_agents.protocols.te.masked_program import MaskedProgram
 from ccopf_agents.solvers.band import Band
-from ccopf_agents.solvers.cholesky import factor_lower, solve_lower
+from ccopf_agents.solvers.cholesky import factor_lower
 from ccopf_agents.solvers.subproblem import Keys, Point
 
 _WORST_LIMITS = 40
 
 
 class MaskedSubproblem:
-    """A `Subproblem` that factors each ISO's dense block on its own."""
+    """A `Subproblem` that factors each ISO's dense block on its own.
+
+    It holds all local rows. Adding ramps only when violated costs as much in steps as it saves.
+    """
 
     def __init__(self, program: MaskedProgram, in_force: Bools) -> None:
         """`in_force` is lower and upper side × family × period."""
@@ -24,7 +29,8 @@ class MaskedSubproblem:
         self.hessian_times, self.local = program.hessian_times, program.local
         self.linear = program.joined("linear")
         self.lower, self.upper = program.joined("lower"), program.joined("upper")
-        self._row_ends = np.cumsum([len(block.lower) for block, _ in program.parts])[:-1]
+        ends = accumulate((len(block.lower) for block, _ in program.parts), initial=0)
+        self._row_spans = [slice(*span) for span in pairwise(ends)]
 
         is_upper, family, period = np.nonzero(in_force)
         self._where, self._sign = (family, period), 2 * is_upper - 1
@@ -44,8 +50,8 @@ class MaskedSubproblem:
         """Every row is linear."""
 
     def local_transposed(self, z: Floats) -> Floats:
-        by_block = zip(self._program.parts, np.split(z, self._row_ends), strict=False)
-        return np.concatenate([[], *(own_z @ block.rows for (block, _), own_z in by_block)])
+        by_block = zip(self._program.parts, self._row_spans, strict=True)
+        return np.concatenate([[], *(z[rows] @ block.rows for (block, _), rows in by_block)])
 
     def coupling(self, x: Floats) -> Floats:
         return np.asarray(self._rows @ x)
@@ -55,15 +61,19 @@ class MaskedSubproblem:
 
     def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
         self._factors = []
-        roots = np.split(np.sqrt(row_weights), self._row_ends)
-        for (block, span), root in zip(self._program.parts, roots, strict=False):
-            weighted = (root[:, None] * block.rows).T
+        roots = np.sqrt(row_weights)
+        for (block, span), rows in zip(self._program.parts, self._row_spans, strict=True):
+            weighted = (roots[rows, None] * block.rows).T
             matrix = dsyrk(1.0, weighted, beta=cost_weight, c=block.hessian.T, lower=True)
             np.fill_diagonal(matrix, matrix.diagonal() + shift)
             self._factors.append((factor_lower(matrix), span))
 
     def solve(self, rhs: Floats) -> Floats:
-        return np.concatenate([[], *(solve_lower(f, rhs[span]) for f, span in self._factors)])
+        """LAPACK's own solve would first copy each factor, which takes as long again."""
+        x = np.empty_like(rhs)
+        for factor, span in self._factors:
+            x[span] = dtrsv(factor, dtrsv(factor, rhs[span], lower=True), lower=True, trans=1)
+        return x
 
     def groups(self, widenings: int) -> list[Ints]:
         """A mask ties every period to every other, so there is one group."""
