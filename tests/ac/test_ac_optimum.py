@@ -132,6 +132,7 @@ def test_random_devices_hold_under_ac_or_fail_alike(seed, optimised):
     try:
         central = solve(study, "central")
     except (InfeasibleError, NoAcSolutionError) as error:
+        assert seed not in (1, 2, 6), "A schedule that holds under AC is known."
         with pytest.raises(type(error)):
             solve(study, "secure-sum")
         return

@@ -8,8 +8,8 @@ import pytest
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.accounts.settlement import net_payment, settle
 from ccopf_agents.central.solve import solve_central
-from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.study.load import load_study
+from tests.support.draws import feasible, seeds
 from tests.support.random_devices import random_device_study
 from tests.support.studies import nine_bus, triangle
 
@@ -69,12 +69,6 @@ def test_with_losses_on_ties_and_dc_lines(balancing):
         )
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(1, 6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 60))]
-)
+@pytest.mark.parametrize("seed", seeds(range(1, 6), 60))
 def test_random_grids_with_devices(seed):
-    try:
-        accounts = accounts_of(random_device_study(seed))
-    except InfeasibleError:
-        pytest.skip("This grid has no dispatch.")
-    assert_all_adds_up(accounts)
+    assert_all_adds_up(accounts_of(feasible(random_device_study, seed).study))

@@ -20,6 +20,7 @@ from ccopf_agents.run_folder.folder import open_run_folder
 from ccopf_agents.study.load import load_study
 from tests.support.audit import Recorded, small_study
 from tests.support.commands import ccopf, environment
+from tests.support.draws import draws
 from tests.support.dropping import drop_eagerly
 from tests.support.federation import with_costs
 from tests.support.horizons import with_series
@@ -159,7 +160,13 @@ def test_the_map_holds_no_load_cost_or_capacity():
     ],
 )
 def test_any_study_can_be_audited(seed, kind, changes):
-    run = Recorded(random_device_study(seed, **kind), **{"protocol": "secure-sum"} | changes)
+    for study, _ in draws(random_device_study, seed, **kind):
+        run = Recorded(study, **{"protocol": "secure-sum"} | changes)
+        assert_can_be_audited(run)
+    assert run.feasible
+
+
+def assert_can_be_audited(run):
     members = list(run.regions)
     for names in [members[:1], members[-1:], (run.roles or members)[1:3]]:
         if 0 < len(names) < len(members):

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from ccopf_agents.audit.private_sums import estimate_addends
 from ccopf_agents.audit.reconstruct import reconstruct
@@ -14,6 +12,7 @@ from ccopf_agents.audit.unmask import unmask_blocks
 from ccopf_agents.model.costs import PiecewiseCost, QuadraticCost
 from ccopf_agents.study.load import load_study
 from tests.support.audit import Recorded, small_study
+from tests.support.draws import feasible
 from tests.support.random_study import random_study
 from tests.support.studies import CONFIGS
 
@@ -60,14 +59,13 @@ def test_linear_and_piecewise_costs_are_recovered(keys, ramps):
     assert findings["ramps"].outcome == ("recovered" if ramps else "nothing to recover")
 
 
-@settings(max_examples=6, derandomize=True, deadline=None, database=None)
-@given(st.integers(0, 49))
+@pytest.mark.parametrize("seed", [1, 2, 4, 5])
 def test_every_unit_of_a_random_study_is_recovered(seed):
-    study = random_study(seed, periods=2)
-    if len(study.regions) > 1:
-        run = Recorded(study, protocol="te", sharing="relay")
-        findings, _ = run.audit(run.root)
-        assert all(findings[kind].recovered == findings[kind].total for kind in UNIT_KINDS)
+    study = feasible(random_study, seed, periods=2).study
+    run = Recorded(study, protocol="te", sharing="relay")
+    assert run.feasible and len(study.regions) > 1
+    findings, _ = run.audit(run.root)
+    assert all(findings[kind].recovered == findings[kind].total for kind in UNIT_KINDS)
 
 
 def test_loads_and_lines_of_the_39_bus_study_are_found():

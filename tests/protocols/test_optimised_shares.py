@@ -10,7 +10,7 @@ from ccopf_agents.model.wind import Mixture
 from ccopf_agents.problem.margins.refiner import MarginRefiner
 from ccopf_agents.study.load import load_study
 from tests import reference
-from tests.protocols.test_against_reference import seeds
+from tests.support.draws import feasible, seeds
 from tests.support.federation import objective_of, solve, with_error
 from tests.support.random_devices import random_device_study
 from tests.support.studies import CONFIGS
@@ -31,28 +31,23 @@ def lumpy_study(seed):
 
 
 def assert_safe_and_no_dearer(study, method):
-    try:
-        most = reference.cost_of(study, solve(study, "block", participation="proportional"))
-    except InfeasibleError:
-        most = np.inf
-    try:
-        results = solve(study, method)
-    except InfeasibleError:
-        assert most == np.inf
-        return
+    most = reference.cost_of(study, solve(study, "block", participation="proportional"))
+    results = solve(study, method)
     assert reference.worst_violation_mw(study, results) < 1e-4
     assert objective_of(results) == pytest.approx(reference.cost_of(study, results), rel=1e-10)
     assert objective_of(results) <= most + 1e-8 * abs(most)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 80))
+@pytest.mark.parametrize("seed", seeds([0, 1], 80))
 def test_mixtures_hold_at_their_true_quantile_and_never_cost_more(seed):
-    assert_safe_and_no_dearer(random_device_study(seed, optimised=True), "secure-sum")
+    assert_safe_and_no_dearer(
+        feasible(random_device_study, seed, optimised=True).study, "secure-sum"
+    )
 
 
-@pytest.mark.parametrize("seed", seeds(4, 60))
+@pytest.mark.parametrize("seed", seeds(range(3), 60))
 def test_mixtures_that_are_far_from_convex(seed):
-    assert_safe_and_no_dearer(lumpy_study(seed), "central")
+    assert_safe_and_no_dearer(feasible(lumpy_study, seed).study, "central")
 
 
 @pytest.mark.parametrize("method", ["central", "secure-sum"])

@@ -20,6 +20,12 @@ BEYOND_TE = ("texas2000.yaml", "ieee118_ten_days.yaml", "ieee39_optimised.yaml")
 """Too large for its dense masks, or not the paper's model."""
 
 
+def is_repetition(name, method):
+    """Of what a smaller study shows with the same method."""
+    larger = {"central": ["texas2000.yaml"], "te": ["ieee118_all.yaml", "ieee118.yaml"]}
+    return "ten_days" in name or name in larger.get(method, [])
+
+
 def assert_reference_optimum(name, method, **changes):
     study = load_study(CONFIGS / name)
     results = solve(study, method, **changes)
@@ -35,7 +41,7 @@ def assert_reference_optimum(name, method, **changes):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        pytest.param(name, method, marks=[pytest.mark.slow] * ("ten_days" in name))
+        pytest.param(name, method, marks=[pytest.mark.slow] * is_repetition(name, method))
         for name in EXPECTED
         for method in ("central", "secure-sum", "te")
         if method != "te" or name not in BEYOND_TE

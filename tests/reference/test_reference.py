@@ -14,8 +14,9 @@ from tests import reference
 from tests.model.test_network import pypower_case
 from tests.reference.expected import EXPECTED, STUDIES, expected_row, write_expected
 from tests.reference.wind import bands, mixtures_by_period, variance
+from tests.support.draws import feasible
 from tests.support.federation import solve
-from tests.support.random_devices import random_device_study
+from tests.support.random_devices import DEVICE_USES, random_device_study
 from tests.support.studies import CONFIGS, nine_bus
 
 ROWS = {row["study"]: row for row in csv.DictReader(EXPECTED.read_text().splitlines())}
@@ -122,11 +123,9 @@ def test_chosen_shares_cost_less_than_proportional_ones_on_the_same_objective():
 @pytest.mark.parametrize("optimised", [False, True])
 @pytest.mark.parametrize("batch", [slow_unless(n == 0, n) for n in range(10)])
 def test_the_checks_in_numpy_agree_with_the_problem_in_cvxpy(batch, optimised):
-    seeds = range(5 * batch, 5 * batch + 5)
-    studies = [random_device_study(s, optimised=optimised, gaussian=optimised) for s in seeds]
-    feasible = [(study, optimum) for study in studies if (optimum := reference.solve(study))]
-    assert feasible
-    for study, optimum in feasible:
+    kind = {"optimised": True, "gaussian": True} if optimised else {}
+    for seed in range(5 * batch, 5 * batch + 5):
+        study, optimum = feasible(random_device_study, seed, **kind)
         assert reference.worst_violation_mw(study, optimum) < 1e-5
         cost = optimum.objective - optimum.owed
         assert reference.cost_of(study, optimum) == pytest.approx(cost, rel=1e-9)
@@ -137,13 +136,7 @@ def test_most_random_studies_are_feasible_and_use_their_devices():
     optima = [best for seed in range(60) if (best := reference.solve(random_device_study(seed)))]
     assert len(optima) > 40
     assert sum(optimum.binding_limits > 0 for optimum in optima) > 30
-    uses = {
-        "storage": "charge_mw",
-        "dc_lines": "flow_mw",
-        "shedding": "shed_mw",
-        "curtailment": "curtailed_mw",
-    }
-    for kind, column in uses.items():
+    for kind, column in DEVICE_USES.items():
         assert sum(o.devices[kind][column].max() > 0.01 for o in optima if kind in o.devices) > 6
 
 

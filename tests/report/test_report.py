@@ -26,6 +26,7 @@ from ccopf_agents.study.load import load_study
 from ccopf_agents.verify.check import verify_run
 from tests.support.browser import chromium, sound_page
 from tests.support.commands import ccopf
+from tests.support.draws import feasible
 from tests.support.random_devices import random_device_study
 from tests.support.random_study import random_study
 from tests.support.studies import CONFIGS, nine_bus, triangle, wind
@@ -440,12 +441,12 @@ def test_central_runs_of_any_shape(browser, tmp_path, study):
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 14))]
 )
 def test_awkward_grids(browser, tmp_path, seed):
-    study = random_device_study(seed) if seed % 2 else random_study(seed)
+    study = feasible(random_device_study if seed % 2 else random_study, seed).study
     study = replace(study, federation=replace(study.federation, protocol="secure-sum"))
     run = run_federation(study, tmp_path / "run")
     for folder in (run.path, run.agents["iso1"].path):
         with sound_page(browser, write_report(folder)) as page:
-            assert page.inner_text("#verdict") == run.summary.status
+            assert page.inner_text("#verdict") == "optimal"
             assert page.locator("header .card.bad, header .card.warn").count() == 0
             assert_balanced(page)
             assert page.locator("#roles .iso").all_inner_texts() == list(run.summary.roles)

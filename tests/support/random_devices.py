@@ -15,6 +15,14 @@ from ccopf_agents.study.study import SplitStudy
 from tests import reference
 from tests.support.random_study import random_study
 
+DEVICE_USES = {
+    "storage": "charge_mw",
+    "dc_lines": "flow_mw",
+    "shedding": "shed_mw",
+    "curtailment": "curtailed_mw",
+}
+"""The column of each kind's results that shows whether it is in use."""
+
 
 def random_device_study(seed, periods=None, optimised=False, gaussian=False):
     """Most are feasible, with devices in use and limits binding.

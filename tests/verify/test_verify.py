@@ -8,8 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from ccopf_agents.central.run import run_central
 from ccopf_agents.errors import InputError
@@ -26,6 +24,7 @@ from ccopf_agents.verify.findings import (
     write_verification,
 )
 from tests.support.commands import ccopf
+from tests.support.draws import draws, seeds
 from tests.support.random_study import random_study
 from tests.support.studies import nine_bus, wind
 
@@ -155,12 +154,14 @@ def test_a_misstated_cost_fails(tmp_path):
     )
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
-@given(seed=st.integers(0, 10_000))
-def test_right_answers_pass_on_random_grids(tmp_path_factory, seed):
-    found = verify_run(run_central(random_study(seed), tmp_path_factory.mktemp("run")), 5000, seed)
-    assert found.passed, found
-    json.loads(found.as_json(), parse_constant=pytest.fail)
+@pytest.mark.parametrize("seed", seeds(range(10), 25))
+def test_right_answers_pass_on_random_grids(tmp_path, seed):
+    for count, (study, optimum) in enumerate(draws(random_study, seed)):
+        run = run_central(study, tmp_path / str(count))
+        assert run.summary.status == ("optimal" if optimum else "infeasible")
+        found = verify_run(run, 5000, seed)
+        assert found.passed, found
+        json.loads(found.as_json(), parse_constant=pytest.fail)
 
 
 def test_the_last_line_says_where_ac_breaks_a_limit(tmp_path):

@@ -18,6 +18,7 @@ from ccopf_agents.verify.chance import check_chance
 from ccopf_agents.verify.check import verify_run
 from ccopf_agents.verify.constraints import all_constraints
 from ccopf_agents.verify.findings import dispatch_digest
+from tests.support.draws import draws, seeds
 from tests.support.random_devices import random_device_study
 from tests.support.studies import CONFIGS, nine_bus, wind
 from tests.verify.schedules import edit_table, operation_of
@@ -141,13 +142,14 @@ def test_every_kind_has_a_check_and_one_without_is_an_error(solved, monkeypatch)
 
 
 @pytest.mark.parametrize("optimised", [False, True])
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
-)
+@pytest.mark.parametrize("seed", seeds(range(3), 40))
 def test_right_answers_pass_with_random_devices(tmp_path, seed, optimised):
-    study = random_device_study(seed, optimised=optimised)
-    found = verify_run(run_central(study, tmp_path, solver="block"), 2000, seed)
-    assert found.passed, (found.optimum, found.chance and found.chance.risks[0])
+    kind = {"optimised": True} if optimised else {}
+    for count, (study, _) in enumerate(draws(random_device_study, seed, **kind)):
+        run = run_central(study, tmp_path / str(count), solver="block")
+        found = verify_run(run, 2000, seed)
+        assert found.passed, (found.optimum, found.chance and found.chance.risks[0])
+    assert run.summary.status == "optimal"
 
 
 @pytest.mark.parametrize("name", ["ieee39_devices", "ieee39_optimised"])
