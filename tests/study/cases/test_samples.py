@@ -27,6 +27,7 @@ SAMPLES = Path(__file__).with_name("samples")
         ("raw-whole-case-with-ic-1", {"power_flow": "dc"}, 56000, "read as a whole case"),
         ("ramp-fraction-freezes-load", {}, 2200, None),
         ("two-way-dc-lines-make-power", {}, 1042.105263, None),
+        ("generator-table-units-row", {}, 1575, None),
         ("fixed-generation-scaled-with-load", {}, 700, "does not scale the 40 MW of fixed"),
     ],
 )
