@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 import venv
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,24 @@ def wheel(folder):
     return [next(folder.glob("ccopf_agents-*.whl"))]
 
 
+def wheel_beside_linked_dependencies(folder):
+    """Only what a plain install needs is linked from here, which spares fetching and compiling."""
+    (site,) = (folder / "venv").glob("**/site-packages")
+    wanted, linked = [Requirement(text) for text in PROJECT["dependencies"]], set()
+    while wanted:
+        requirement = wanted.pop()
+        found = distribution(requirement.name)
+        for extra in {"", *requirement.extras}:
+            if (found.name, extra) not in linked:
+                linked.add((found.name, extra))
+                needs = map(Requirement, found.requires or [])
+                wanted += [n for n in needs if not n.marker or n.marker.evaluate({"extra": extra})]
+        for name in {file.parts[0] for file in found.files} - {"..", "__pycache__"}:
+            if not (site / name).exists():
+                (site / name).symlink_to(found.locate_file(name))
+    return ["--no-index", *wheel(folder)]
+
+
 def git_url(_):
     """What is committed, which may be less than what is in the checkout."""
     return [f"git+{ROOT.as_uri()}"]
@@ -63,7 +82,10 @@ def lowest_versions(folder):
 
 @pytest.mark.parametrize(
     "source",
-    [wheel, *(pytest.param(s, marks=pytest.mark.slow) for s in (git_url, lowest_versions))],
+    [
+        wheel_beside_linked_dependencies,
+        *(pytest.param(s, marks=pytest.mark.slow) for s in (wheel, git_url, lowest_versions)),
+    ],
 )
 def test_every_command_works_on_a_plain_install(source, tmp_path):
     venv.create(tmp_path / "venv", symlinks=os.name != "nt")
