@@ -23,11 +23,17 @@ from tests.support.commands import wait_until
 from tests.support.deployment import PROTOCOLS, SMALL_STUDY, Command, Deployment
 from tests.support.proxy import Proxy, free_port
 
-pytestmark = pytest.mark.parametrize("protocol", PROTOCOLS)
+under_each_protocol = pytest.mark.parametrize("protocol", PROTOCOLS)
 
 TIMEOUT_S = 2
 SLACK_S = 2
 """What a busy machine may add to the time-out."""
+
+
+@pytest.fixture(params=["secure-sum", pytest.param("te", marks=pytest.mark.slow)])
+def protocol(request):
+    """For faults that the transport handles, which is the same under both protocols."""
+    return request.param
 
 
 @cache
@@ -53,6 +59,7 @@ def assert_others_name(federation, lost, since=None):
     assert not list(federation.folder.glob("*/run/*.csv"))
 
 
+@under_each_protocol
 def test_a_kill_in_each_step_is_named_by_every_other_agent(tmp_path, protocol):
     with ExitStack() as stack:
         sound = stack.enter_context(Deployment(tmp_path / "sound", protocol=protocol))
@@ -267,6 +274,7 @@ def test_an_intruder_is_refused_and_logged_and_the_run_goes_on(tmp_path, protoco
         assert {message.peer for message in read_messages(own)} == {"area2"}
 
 
+@under_each_protocol
 def test_infeasibility_ends_every_agent_alike(tmp_path, protocol):
     limits = {"ratings_mw": {34: 1}}  # The only line to the load at bus 26, in area3.
     with Deployment(tmp_path, protocol=protocol, limits=limits) as federation:
