@@ -156,7 +156,8 @@ def test_central_writes_the_same_files_and_prices(built_in, tmp_path):
             "ieee30_voltage.yaml",
             ["--transport", "tcp", "--sharing", "relay", "--solver", "quadprog"],
         ),
-        ("ieee118_shared.yaml", ["--protocol", "secure-sum"]),
+        ("ieee30_voltage.yaml", ["--protocol", "secure-sum"]),
+        pytest.param("ieee118_shared.yaml", ["--protocol", "secure-sum"], marks=pytest.mark.slow),
         pytest.param("ieee118.yaml", [], marks=pytest.mark.slow),
         pytest.param("ieee118_all.yaml", [], marks=pytest.mark.slow),
     ],
@@ -171,7 +172,11 @@ def test_reference_studies_under_a_long_path(tmp_path, study, options):
 
 @pytest.mark.parametrize(
     ("count", "protocol"),
-    [(1, "te"), (32, "secure-sum"), pytest.param(32, "te", marks=pytest.mark.slow)],
+    [
+        (1, "te"),
+        (12, "secure-sum"),
+        *(pytest.param(32, p, marks=pytest.mark.slow) for p in PROTOCOLS),
+    ],
 )
 def test_one_to_many_isos(tmp_path, count, protocol):
     keys = {"case": "case39", "power_flow": "dc", "topology": "star", "protocol": protocol}
@@ -214,7 +219,7 @@ def test_an_infeasible_study_exits_3_and_names_the_limit(tmp_path, command):
 
 def test_runs_at_once_from_threads_and_without_fork(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    study = load_study(SMALL_STUDY)
+    study = load_study(SMALL_STUDY, {"regions": 2})
     ways = [
         {"transport": "tcp"},
         {"transport": "tcp", "start_method": "spawn"},
