@@ -18,11 +18,13 @@ __all__ = [
     "Angles",
     "Audit",
     "CcopfError",
+    "Channel",
     "Comparison",
     "Convergence",
     "DeviceTable",
     "Disclosed",
     "Dispatch",
+    "Federation",
     "FederationError",
     "Flows",
     "InfeasibleError",
@@ -30,11 +32,14 @@ __all__ = [
     "Iso",
     "Messages",
     "PeerError",
+    "PlugIn",
     "Prices",
+    "Region",
     "Reserves",
     "Run",
     "Settlement",
     "Shortfall",
+    "Solution",
     "Study",
     "Ties",
     "Verification",
@@ -54,12 +59,18 @@ if TYPE_CHECKING:
     from ccopf_agents.compare.findings import Comparison
     from ccopf_agents.model.limit_families import Angles, Flows, Voltages
     from ccopf_agents.model.result_tables import Dispatch, Prices, Reserves, Ties
+    from ccopf_agents.protocols.plug_in.contract import Channel, PlugIn, Solution
+    from ccopf_agents.protocols.plug_in.data import Federation, Region
     from ccopf_agents.verify.findings import Verification
 else:
     # Loaded on first use, since the command line and every agent import this package too.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ccopf_agents.protocols.plug_in import contract
+
+        if hasattr(contract, name):  # An agent that loads a plug-in needs no more.
+            return getattr(contract, name)
         from ccopf_agents.api import runs
 
         if hasattr(runs, name):

@@ -29,7 +29,7 @@ FUNCTIONS = {
 }
 TABLE = "where to_frame iso"
 CLASSES = {
-    "Study": "name isos links periods times protocol notes readings",
+    "Study": "name isos links periods times protocol notes readings regions",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
     "disclosed consensus message_values reserves devices settlement angles times",
@@ -54,6 +54,12 @@ CLASSES = {
     "Verification": "passed status optimum chance physics dispatch_digest as_json "
     "power_flow ac_caveat",
     "Audit": "name protocol run_id scored leaked findings views hiding notes with_map as_json",
+    "PlugIn": "run arrays options handles",
+    "Region": "name base_mva buses branches generators far_buses farm_buses",
+    "Federation": "name members links periods period_hours power_flow balancing risk_balance "
+    "risk_state wind options",
+    "Channel": "neighbours send receive total",
+    "Solution": "dispatch_mw price angle_deg shadow_price statistics",
     "Shortfall": "constraint period amount unit owner remedy time",
 }
 ERRORS = {"CcopfError", "InputError", "InfeasibleError", "FederationError", "PeerError"}

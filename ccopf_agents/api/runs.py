@@ -85,7 +85,7 @@ class Run:
 
     @property
     def protocol(self) -> str:
-        """`te`, `secure-sum` or `central`."""
+        """`te`, `secure-sum`, a plug-in's name, or `central`."""
         return self._run.summary.protocol
 
     @property

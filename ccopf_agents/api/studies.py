@@ -3,14 +3,17 @@
 import logging
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Literal
 
 from ccopf_agents.api.runs import Run
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.values import MAY_BE_NONE
 from ccopf_agents.processes import launcher
+from ccopf_agents.protocols.plug_in.data import Region, region_view
 from ccopf_agents.run_folder.folder import RunFolder
 from ccopf_agents.study import load
 from ccopf_agents.study.schema import StudyFile
@@ -59,6 +62,12 @@ class Study:
     @property
     def protocol(self) -> str:
         return self._loaded.federation.protocol
+
+    @cached_property
+    def regions(self) -> Mapping[str, Region]:
+        """Each ISO's private data, as a plug-in gets it."""
+        views = {region.name: region_view(region, self.periods) for region in self._loaded.regions}
+        return MappingProxyType(views)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.protocols.disclosures import Disclosure, Protection
 from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE, RETIRED
-from ccopf_agents.protocols.table import PROTOCOLS
+from ccopf_agents.protocols.table import disclosures_in_run
 
 _UNMASKING: dict[Kind, str] = {
     "costs": "the mask is undone by way of the balance of supply, whose form is known",
@@ -33,13 +33,15 @@ def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
     with _as_far_as_recorded():
         if view.federation.protocol == "te":
             _attempt_te(view, claims)
-        else:
+        elif view.federation.protocol == "secure-sum":
             _attempt_secure_sum(view, grid_map, claims)
+        else:
+            _attempt_plug_in(view, claims)
     if grid_map:
         claims.methods["network"] = "given by the map"
     else:
         del claims.methods["curvatures"]
-    today = *PROTOCOLS[view.federation.protocol].disclosures, *RETIRED
+    today = *disclosures_in_run(view.federation.protocol, view.declared_arrays), *RETIRED
     for entry in FIRST_RELEASE if view.is_first_release else today:
         if entry.readers not in ("tie partner", "none"):
             counts = _numbers_opened(view, entry)
@@ -94,6 +96,13 @@ def _attempt_secure_sum(view: View, grid_map: GridMap | None, claims: Claims) ->
             attempt_with_map(view, grid_map, claims)
 
 
+def _attempt_plug_in(view: View, claims: Claims) -> None:
+    """Only the joint power flow after it, if there was one, has a form that is known here."""
+    untried = _not_tried(f"no method reads the messages of {view.federation.protocol}")
+    claims.methods = dict.fromkeys(claims.methods, untried)
+    grid.from_equivalents(view, claims)
+
+
 def _numbers_opened(view: View, entry: Disclosure) -> Counter[str]:
     readers = [view.root or next(iter(view.insiders.values()))]
     if entry.readers == "owner":
@@ -111,6 +120,9 @@ def _numbers_opened(view: View, entry: Disclosure) -> Counter[str]:
     is_secure_sum = entry.protection == Protection.SUM
     if entry.readers == "all" and (entry.made_by or is_secure_sum):
         opened = (arrays for _, arrays in view.told(*entry.phases))
+    elif entry.readers == "receiver":
+        heard = (p for i in view.insiders.values() for p in i.payloads("received", *entry.phases))
+        opened = (p.arrays() for p in heard if view.insiders.keys().isdisjoint(p.peers))
     counts = Counter[str]()
     for arrays in opened:
         for key, array in arrays.items():

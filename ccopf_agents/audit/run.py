@@ -28,6 +28,7 @@ from ccopf_agents.exchange.recording import RECORD_NAME, read_payloads
 from ccopf_agents.files.validation import suggest
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
+from ccopf_agents.protocols.table import PROTOCOLS
 from ccopf_agents.run_folder.folder import RunFolder, open_run_folder
 
 _MOST_VIEWS = 10
@@ -99,7 +100,8 @@ class _Insiders:
                 raise damaged(str(agent.path / RECORD_NAME), "it ends before the run did")
             result = agent.result() if self._run.summary.has_result else None
             self._read[name] = Insider(agent.region, payloads, result)
-        return View(self._run.federation, {name: self._read[name] for name in names})
+        insiders = {name: self._read[name] for name in names}
+        return View(self._run.federation, insiders, self._run.summary.declared_arrays)
 
 
 def _recorded_members(run: RunFolder) -> list[str]:
@@ -203,4 +205,9 @@ def _notes(run: RunFolder, views: Sequence[View], chosen: bool) -> Iterator[str]
             yield f"This run's Newton system was not blinded: it opened at {root}."
     if federation.protocol == "te" and federation.seed is not None:
         yield "The public `seed` gives away every mask and all noise. The audit did not use it."
+    if federation.protocol not in PROTOCOLS:
+        yield (
+            f"{federation.protocol} is a plug-in. The audit lists what it sent, but has no method "
+            "to work anything out from that, so its messages may give away far more."
+        )
     yield NO_PROOF

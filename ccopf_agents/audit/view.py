@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -78,6 +78,8 @@ class Insider:
 class View:
     federation: Federation
     insiders: Mapping[str, Insider]
+    declared_arrays: Mapping[str, str] = field(default_factory=dict)
+    """A plug-in's."""
 
     @property
     def others(self) -> tuple[str, ...]:

@@ -99,7 +99,7 @@ def _print_learned(audit: "Audit") -> None:
         print_table(["quantity", "numbers", "error"], rows, text_columns=(0,))
     as_sent = [learned for learned in view.learned if learned.method == AS_SENT]
     # Under te that is the masked program itself, and the first table says what it gives away.
-    if as_sent and audit.protocol == "secure-sum":
+    if as_sent and audit.protocol != "te":
         roles = " and the ".join(view.roles or ["root"] * view.has_root)
         print(f"\nWhat {who} was told{f', as the {roles}' * bool(roles)}:\n")
         for learned in as_sent:
@@ -123,7 +123,9 @@ def _verdict(audit: "Audit") -> Iterator[str]:
                 f"{finding.floor:,}, which no protocol can hide. Luck would give up to "
                 f"{finding.chance:,} more."
             )
-    if audit.scored and not audit.leaked:
+    if all(finding.outcome in ("not tried", "nothing to recover") for finding in audit.findings):
+        yield "No method was tried, so this says nothing about secrecy."
+    elif audit.scored and not audit.leaked:
         yield "The methods tried did not recover most of any ISO's units or loads."
 
 

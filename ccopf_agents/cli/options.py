@@ -25,8 +25,11 @@ Force = Annotated[
     bool, typer.Option("--force", help="Replace a run in --out that has finished or was cut short.")
 ]
 Protocol = Annotated[
-    Literal["te", "secure-sum"] | None,
-    typer.Option(help="In place of the study's: te is the paper's, secure-sum is for real data."),
+    str | None,
+    typer.Option(
+        help="In place of the study's: te (the paper's), secure-sum (for real data) or a plug-in.",
+        metavar="NAME",
+    ),
 ]
 Day = Annotated[
     str | None,

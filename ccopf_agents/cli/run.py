@@ -44,6 +44,7 @@ def command(
     with interrupts_as_failures(), show_progress(quiet=quiet) as listener:
         from ccopf_agents.processes.launcher import DEFAULT_TRANSPORT, run_federation
         from ccopf_agents.protocols.preflight import outlook
+        from ccopf_agents.protocols.table import protocol_named
 
         te_only = {"sharing": sharing, "solver": solver}
         loaded = options.load_with_notes(
@@ -55,9 +56,10 @@ def command(
             timeout_s=timeout,
             **te_only,
         )
+        chosen = loaded.federation.protocol
         for name, value in te_only.items():
-            if value is not None and loaded.federation.protocol != "te":
-                note(f"Note: --{name} is for te, and has no effect under secure-sum.")
+            if value is not None and name not in protocol_named(chosen).settings:
+                note(f"Note: --{name} is for te, and has no effect under {chosen}.")
         estimate, warning = outlook(loaded.federation, loaded.regions)
         if estimate and not quiet:
             note(f"Estimate: {estimate}")

@@ -9,9 +9,8 @@ from ccopf_agents.files.bounds import MAX_FARMS, MAX_PERIODS
 from ccopf_agents.files.validation import Name
 from ccopf_agents.files.values import Element, NotNegative, Positive, Section
 from ccopf_agents.formats.keys import Key
-from ccopf_agents.model.federation import ProtocolName
 from ccopf_agents.study.schema import Topology
-from ccopf_agents.study.settings import with_settings
+from ccopf_agents.study.settings import Protocol, with_settings
 from ccopf_agents.study.wind.schema import ErrorEntry
 
 _HOST_AND_PORT = re.compile(r"(?:tcp://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\]):([0-9]{1,5})")
@@ -59,7 +58,7 @@ class FederationEntry(Section):
     format: str
     format_version: int
     name: Name = "federation"
-    protocol: ProtocolName | None = None
+    protocol: Protocol | None = None
     members: dict[str, Annotated[MemberEntry, BeforeValidator(lambda entry: entry or {})]] = Field(
         min_length=1
     )

@@ -119,6 +119,8 @@ def _text(value: object) -> str:
     """As YAML, on one line."""
     if isinstance(value, tuple):
         return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_text(key)}: {_text(item)}' for key, item in value.items())}}}"
     if isinstance(value, str) and _PLAIN_WORD.fullmatch(value):
         return value
     quoted = json.dumps(value, ensure_ascii=False)

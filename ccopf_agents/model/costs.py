@@ -48,11 +48,11 @@ class PiecewiseCost:
     cost_per_h: tuple[float, ...]
 
     def at(self, p_mw: Floats) -> Floats:
-        heights = [slope * p_mw + intercept for slope, intercept in self._lines()]
+        heights = [slope * p_mw + intercept for slope, intercept in self.lines()]
         return np.asarray(np.max(heights, axis=0))
 
     def segments(self, lower_mw: float, upper_mw: float) -> list[Segment]:
-        lines = self._lines()
+        lines = self.lines()
         corners = [-np.inf, *(_crossing(a, b) for a, b in pairwise(lines)), np.inf]
         segments: list[Segment] = []
         for (slope, _), (left, right) in zip(lines, pairwise(corners), strict=True):
@@ -61,7 +61,7 @@ class PiecewiseCost:
                 segments.append(Segment(start, end, slope, 0.0))
         return segments
 
-    def _lines(self) -> list[tuple[float, float]]:
+    def lines(self) -> list[tuple[float, float]]:
         """Slope and intercept of the lines that are highest somewhere, from left to right."""
         lines = []
         for (p0, c0), (p1, c1) in pairwise(zip(self.p_mw, self.cost_per_h, strict=True)):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NewType
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ccopf_agents.model.calendar import Calendar, Moment
 from ccopf_agents.model.setting import Setting, setting
 from ccopf_agents.model.wind import Wind
 
-ProtocolName = Literal["te", "secure-sum"]
+ProtocolName = NewType("ProtocolName", str)
 Sharing = Literal["aac", "aac-fixed", "relay"]
 PowerFlow = Literal["dlpf", "dc", "ac"]
 Balancing = Literal["slack", "shared"]
@@ -59,7 +59,12 @@ class Federation:
         0.05, "For each side of each limit on the network.", section="risk", gt=0, le=0.5
     )
     protocol: ProtocolName = setting(
-        "te", "secure-sum for real data; te is the paper's, whose masks can be undone."
+        "te",
+        "secure-sum for real data; te is the paper's, whose masks can be undone; or a plug-in.",
+        since={"te": 1, "secure-sum": 1, ...: 3},
+    )
+    protocol_options: dict[str, float] | None = setting(
+        None, "For a plug-in: a number for each of its options.", since=3, ge=-1e12
     )
     sharing: Sharing = setting("aac", "How `te` spreads the masked data.")
     solver: str = setting(BLOCK_SOLVER, "For `te`: block (built in), or a solver of qpsolvers.")

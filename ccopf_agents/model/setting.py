@@ -12,14 +12,17 @@ class Setting:
     section: str | None
     """In a file, the field `risk_state` of the section `risk` is `risk: {state: ...}`."""
     since: int | Mapping[Any, int]
-    """The version of the federation file that knows it, or that knows each of its later values."""
+    """The version of the federation file that knows it, or that knows each of its later values.
+
+    The key `...` stands for every value that is not listed.
+    """
     bounds: Mapping[str, float]
     """By pydantic's names: ge, gt, le, lt."""
 
     def version_for(self, value: object) -> int:
         """The lowest version of the federation file that holds `value`."""
         if isinstance(self.since, Mapping):
-            return self.since.get(value, 1)
+            return self.since.get(value, self.since.get(..., 1))
         return 1 if value == self.default else self.since
 
     @property

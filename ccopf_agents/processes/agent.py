@@ -27,7 +27,7 @@ from ccopf_agents.processes.events import Ended, Listener, Refused, StepBegun, W
 from ccopf_agents.processes.interrupts import cause_of
 from ccopf_agents.processes.own_entry import own_entry
 from ccopf_agents.processes.resources import peak_memory_bytes
-from ccopf_agents.protocols.preflight import caveats
+from ccopf_agents.protocols.preflight import caveats, declared_arrays
 from ccopf_agents.protocols.run import run_protocol
 from ccopf_agents.protocols.secure_sum.roles import roles_of
 from ccopf_agents.run_folder.ending import publish_all, replace_summary, stage_all, write_failure
@@ -178,5 +178,6 @@ class Agent:
             run_id=channel.run_id.hex() if any(channel.run_id) else None,
             roles=tuple(roles_of(self._federation) or ()),
             caveats=tuple(caveats(self._federation)),
+            declared_arrays=declared_arrays(self._federation),
             steps=own.steps,
         ).with_verdict(verdict)

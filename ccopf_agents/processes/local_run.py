@@ -16,7 +16,12 @@ from ccopf_agents.formats.private_files import write_private, writing
 from ccopf_agents.formats.region_file import region_bytes
 from ccopf_agents.processes.resources import allow_open_files
 from ccopf_agents.processes.supervisor_handle import Orders
-from ccopf_agents.protocols.preflight import caveats, check_runnable, region_caveats
+from ccopf_agents.protocols.preflight import (
+    caveats,
+    check_runnable,
+    declared_arrays,
+    region_caveats,
+)
 from ccopf_agents.run_folder.layout import check_spellable, lay_out_agent
 from ccopf_agents.run_folder.summary import Summary
 from ccopf_agents.study.study import SplitStudy
@@ -50,7 +55,8 @@ class LocalRun:
     def blank_summary(self, started: float, record: bool) -> Summary:
         federation = self._study.federation
         notes = (*caveats(federation), *region_caveats(federation, self._study.regions))
-        return replace(Summary.begun(federation, started, recorded=record), caveats=notes)
+        begun = Summary.begun(federation, started, recorded=record)
+        return replace(begun, caveats=notes, declared_arrays=declared_arrays(federation))
 
     def write_files(self, orders: Orders) -> None:
         with writing(self.scratch):

@@ -1,7 +1,7 @@
 """What the rest of the program needs to know about a protocol."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from ccopf_agents.model.federation import Federation
@@ -44,3 +44,5 @@ class ProtocolEntry:
     """Raises `InputError` for a run that would fail on this machine, whatever the peers do."""
     estimates: Callable[[Federation, Sequence[Region]], list[Estimate]] = lambda *_: []
     """From the lightest run to a likely one."""
+    declared_arrays: Mapping[str, str] = field(default_factory=dict)
+    """A plug-in's own, with their meanings. The summary keeps them for hosts that lack it."""

@@ -15,6 +15,10 @@ def caveats(federation: Federation) -> list[str]:
     return protocol_named(federation.protocol).caveats(federation)
 
 
+def declared_arrays(federation: Federation) -> dict[str, str]:
+    return dict(protocol_named(federation.protocol).declared_arrays)
+
+
 def region_caveats(federation: Federation, regions: Sequence[Region]) -> list[str]:
     return protocol_named(federation.protocol).region_caveats(regions)
 

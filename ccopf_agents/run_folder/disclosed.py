@@ -6,10 +6,10 @@ from typing import NamedTuple
 from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.message_log import read_messages
 from ccopf_agents.exchange.schedule import ConsensusRounds
-from ccopf_agents.protocols.disclosures import COMMON, HANDSHAKE, Disclosure, Protection
+from ccopf_agents.protocols.disclosures import HANDSHAKE, Disclosure, Protection
 from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE, RETIRED
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
-from ccopf_agents.protocols.table import PROTOCOLS
+from ccopf_agents.protocols.table import disclosures_in_run
 from ccopf_agents.run_folder.folder import AgentFolder, RunFolder
 from ccopf_agents.run_folder.logs import Entry
 
@@ -75,8 +75,8 @@ class _Sender:
         self._agent, self._name = agent, agent.name
         self._federation = federation = agent.run.federation
         self._graph = Graph(federation.members, federation.links)
-        entry, roles = PROTOCOLS.get(federation.protocol), roles_of(federation)
-        self._listed: tuple[Disclosure, ...] = entry.disclosures if entry else COMMON
+        roles = roles_of(federation)
+        self._listed = disclosures_in_run(federation.protocol, agent.run.summary.declared_arrays)
         if federation.protocol == "secure-sum":
             self._listed += RETIRED
             if _is_of_first_release(agent):

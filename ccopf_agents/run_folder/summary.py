@@ -124,7 +124,7 @@ class Summary:
     name: str
     status: Status
     protocol: str
-    """`te`, `secure-sum` or `central`."""
+    """`te`, `secure-sum`, a plug-in's name, or `central`."""
     alone: bool = False
     """Whether each ISO had to meet its own load."""
     start: str | None = None
@@ -140,6 +140,8 @@ class Summary:
     roles: tuple[str, ...] = ()
     """The ISOs of which any two could open the Newton system."""
     caveats: tuple[str, ...] = ()
+    declared_arrays: dict[str, str] = field(default_factory=dict)
+    """What a plug-in says that each of its arrays means."""
     statistics: dict[str, int] = field(default_factory=dict)
     steps: tuple[Step, ...] = ()
     agents: tuple[AgentSummary, ...] = ()

@@ -17,6 +17,7 @@ from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.model.federation import SECTIONS
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.wind import Wind
+from ccopf_agents.protocols.table import name_fault
 from ccopf_agents.study.availability import dropped_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
@@ -162,6 +163,8 @@ def _build(
             ["start" if spec.start else "clock_changes"],
             f"{difference} here. Remove this key: `day` picks the rows of a series.",
         )
+    if fault := name_fault(federation.protocol):
+        raise document.error(["protocol"], fault)
     check_model_fits(grid, federation, document)
     notes += _encoding_notes(spec, members, grid, Path(document.source), folder)
     if spec.limits.lines == "wind" and not farms:

@@ -1,5 +1,6 @@
 """The public settings as keys of a study and of a federation file, from their declarations."""
 
+import re
 from datetime import datetime
 from functools import reduce
 from operator import attrgetter, or_
@@ -13,10 +14,20 @@ from ccopf_agents.files.validation import Name, suggest
 from ccopf_agents.files.values import LARGEST, MAY_BE_EMPTY, MAY_BE_NONE, NUMERIC, Section, by_shape
 from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.calendar import Calendar, Moment
-from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation
+from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation, ProtocolName
 
 _Keys = TypeVar("_Keys", bound=Section)
 _ROLES = 3
+
+
+def _protocol_name(name: str) -> str:
+    """Never a path to code. A run that no protocol solved is called `central`."""
+    if name == "central" or not re.fullmatch(r"[A-Za-z0-9][\w.-]{0,63}", name, re.ASCII):
+        raise ValueError("should be te, secure-sum, or the name of an installed plug-in.")
+    return name
+
+
+Protocol = Annotated[str, AfterValidator(_protocol_name)]
 
 
 def with_settings(keys: type[_Keys]) -> type[_Keys]:
@@ -56,6 +67,11 @@ def _checked(kind: Any, bounds: dict[str, Any]) -> Any:
     if get_origin(kind) is tuple:
         item = _checked(parts[0], bounds)
         return Annotated[list[item], AfterValidator(tuple)]  # type: ignore[valid-type]
+    if get_origin(kind) is dict:
+        item = _checked(parts[1], bounds)
+        return Annotated[dict[Name, item], AfterValidator(_in_order)]  # type: ignore[valid-type]
+    if kind is ProtocolName:
+        return Protocol
     if kind in (int, float):
         highest: dict[str, Any] = {} if "lt" in bounds else {"le": LARGEST}
         return Annotated[kind, Field(**(highest | bounds)), NUMERIC]
@@ -73,6 +89,11 @@ def _moment(value: object) -> str:
             "should be a date and time such as 2020-07-15T00:00, or 2020-07-15T00:00+02:00 with "
             f"its UTC offset, but is {value!r}."
         ) from None
+
+
+def _in_order(entries: dict[str, Any]) -> dict[str, Any]:
+    """So that hosts which list them in another order still agree."""
+    return dict(sorted(entries.items()))
 
 
 def federation_of(keys: Section, document: Document, **known: Any) -> Federation:

@@ -29,6 +29,7 @@ OTHER_VALUES = {
     "risk.balance": 1e-5,
     "risk.state": 0.2,
     "protocol": "secure-sum",
+    "protocol_options": {"a": -1.5, "step size": 1e-7},
     "sharing": "relay",
     "solver": "piqp",
     "noise.sigma": 2.5,

@@ -23,8 +23,8 @@ def test_a_study_may_name_just_the_protocols_in_the_table():
 
 
 def test_a_protocol_with_no_entry_is_an_error():
-    with pytest.raises(InputError, match="no protocol 'admm'"):
-        solve(load_study(None), "admm")
+    with pytest.raises(InputError, match="no protocol 'rival'"):
+        solve(load_study(None), "rival")
 
 
 @pytest.mark.parametrize("key", [{"power_flow": "ac"}, {"participation": "optimised"}])

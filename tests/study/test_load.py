@@ -185,7 +185,7 @@ def test_dc_lines_and_shunts_are_not_scaled(tmp_path):
         ({"topolgy": "ring"}, "topolgy: unknown key. Did you mean 'topology'?"),
         ({"wind": wind({"capacity": 1})}, "farms[1].capacity: unknown key. Did you mean 'capac"),
         ({"format_version": 2, "novelty": 1}, "Upgrade"),
-        ({"protocol": "admm"}, "protocol: should be 'te' or 'secure-sum', but is 'admm'"),
+        ({"protocol": "rival"}, "protocol: there is no protocol 'rival'. Choose from te, secure"),
         ({"regions": FOUR | {"e": [4]}}, "regions.e: bus 4 is also in 'a'"),
         ({"regions": FOUR | {"d": [7]}}, "regions: bus 9 is in no region"),
         ({"regions": FOUR | {"e": [77]}}, "has no bus 77"),

@@ -1,0 +1,1 @@
+"""Protocols that other packages add. `data` and `contract` hold the names promised to them."""
