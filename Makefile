@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test test-slow lint bench paper sweep soak year ac growth
+.PHONY: run test test-slow lint bench paper sweep soak year ac growth admm
 
 run: .venv/.plain
 	$(BIN)/ccopf run
@@ -24,7 +24,7 @@ lint: .venv/.full
 bench: .venv/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.targets $(ARGS)
 
-paper sweep soak year ac growth: .venv/.full
+paper sweep soak year ac growth admm: .venv/.full
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.$@ $(ARGS)
 
 $(BIN)/python:

@@ -67,9 +67,10 @@ class Command:
             return Measured(seconds, cpu_s, open_run_folder(Path(folder)).summary)
 
 
-def timed(command: Sequence[object]) -> tuple[float, float, str]:
+def timed(command: Sequence[object], *more_paths: Path) -> tuple[float, float, str]:
     """Wall time, CPU time and output. The program chooses its own number of threads."""
-    plain = {k: v for k, v in environment(PYTHONPATH=ROOT).items() if k not in ONE_BLAS_THREAD}
+    path = os.pathsep.join(map(str, [ROOT, *more_paths]))
+    plain = {k: v for k, v in environment(PYTHONPATH=path).items() if k not in ONE_BLAS_THREAD}
     start, start_cpu_s = time.perf_counter(), _children_cpu_s()
     done = subprocess.run(
         list(map(str, command)), cwd=ROOT, env=plain, capture_output=True, text=True

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.admm import admm
 from benchmarks.bench import AGENT_MB, Bench
 from benchmarks.latency import deployed_seconds
 from benchmarks.linear_day import WithPypsa, write_linear_day
@@ -184,7 +185,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__: part
     for part in (
         *(texas2000, west10k, built_in, ieee118, paper_settings, ieee118_all, pglib588),
-        *(ten_days, quarter_hours, optimised, pypsa, round_trip),
+        *(ten_days, quarter_hours, optimised, pypsa, round_trip, admm),
     )
 }
 
