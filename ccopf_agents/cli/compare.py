@@ -86,7 +86,7 @@ def _print_changes(comparison: "Comparison") -> None:
         for limit in comparison.limits[:_LIMITS_SHOWN]
     ]
     if rows:
-        print_table(["binding limit", "ISO", "periods A", "periods B"], rows, text_columns=[0, 1])
+        print_named_rows(["binding limit", "ISO", "periods A", "periods B"], rows)
     else:
         print("\nNo limit on the network binds in either run.")
     if rest := len(comparison.limits) - len(rows):

@@ -50,6 +50,21 @@ def print_table(
         print("", *(_GAP.join(cells).rstrip() for cells in zip(*part, strict=True)), sep="\n")
 
 
+def print_named_rows(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Each row is a name, its ISO and numbers. A long name goes on in further lines."""
+    taken = sum(len(column[0] + _GAP) for column in _aligned(titles, rows, ())[1:])
+    room, blanks = max(shutil.get_terminal_size().columns - taken, 20), [""] * (len(titles) - 1)
+    wrapper = textwrap.TextWrapper(
+        room, subsequent_indent=_GAP, break_long_words=False, break_on_hyphens=False
+    )
+    lines = [
+        [text, *(blanks if index else rest)]
+        for name, *rest in rows
+        for index, text in enumerate(wrapper.wrap(name))
+    ]
+    print_table(titles, lines, text_columns=[0, 1])
+
+
 def print_listing(
     titles: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Container[int] = ()
 ) -> None:
@@ -136,7 +151,7 @@ def _print_limits(summary: "Summary") -> None:
         [f"{limit.name}, {limit.place}", iso, f"{limit.periods:,}", f"{limit.saving:z,.2f}"]
         for limit, iso in limits[:_LIMITS_SHOWN]
     ]
-    print_table(["binding limit", "ISO", "periods", "worth $"], rows, text_columns=[0, 1])
+    print_named_rows(["binding limit", "ISO", "periods", "worth $"], rows)
     rest = f" {len(limits) - len(rows):,} more bind." if len(limits) > len(rows) else ""
     print(f"Worth is the saving from 1 MW, 0.001 p.u. or 0.1 degrees more room.{rest}")
 
