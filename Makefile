@@ -24,7 +24,10 @@ lint: .venv/.full
 bench: .venv/.bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.targets $(ARGS)
 
-paper sweep soak year ac growth admm: .venv/.full
+paper: .venv/.plain
+	$(ONE_THREAD) $(BIN)/python examples/paper.py --out docs/images $(ARGS)
+
+sweep soak year ac growth admm: .venv/.full
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.$@ $(ARGS)
 
 $(BIN)/python:

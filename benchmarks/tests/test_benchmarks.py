@@ -1,35 +1,13 @@
-"""The benchmarks compare methods that are right, and notice a miss."""
+"""The benchmarks notice a miss."""
 
-from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from benchmarks import apc, bench
+from benchmarks import bench
 from benchmarks.measure import Measured
-from benchmarks.paper import by_masks
 from ccopf_agents.run_folder.summary import Summary
-
-MATRIX = np.random.default_rng(0).standard_normal((18, 18))
-BLOCKS = MATRIX.reshape(9, 2, 18)
-
-
-def test_apc_converges_at_its_optimal_rate():
-    best = apc.optimal_parameters(BLOCKS)
-    count = int(np.log(1e-10) / np.log(best.rate))
-
-    def error(parameters):
-        joint = next(islice(apc.iterates(BLOCKS, parameters), count, None))
-        return np.abs(joint - np.linalg.inv(MATRIX)).max()
-
-    assert error(best) < 1e-6
-    assert error(best) < error(best._replace(gamma=0.98 * best.gamma))
-    assert error(best) < error(best._replace(eta=0.98 * best.eta))
-
-
-def test_the_masked_inverse_is_the_inverse():
-    np.testing.assert_allclose(by_masks(BLOCKS)[0], np.linalg.inv(MATRIX), atol=1e-11)
 
 
 def measured(cost):
