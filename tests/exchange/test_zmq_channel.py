@@ -79,6 +79,25 @@ def test_one_iso_alone_needs_no_address():
         assert list(read_messages(bed.folder / "A")) == []
 
 
+@pytest.mark.parametrize("count", [0, 100, 20_000, 50_000])
+@pytest.mark.parametrize("names", ["xe", "ex"])
+def test_an_empty_array_may_stand_anywhere_in_a_message_of_any_size(count, names):
+    """The message is one piece, several that would fit one chunk, or several chunks."""
+    arrays = {name: np.arange(count * (name == "x"), dtype=float) for name in names}
+    expected = {name: Spec(array.shape) for name, array in arrays.items()}
+
+    def script(channel):
+        channel.begin_step("share")
+        if channel.name == "A":
+            return [channel.send(["B"], "share", number, arrays) for number in range(2)]
+        return [channel.receive("A", "share", number, expected) for number in range(2)]
+
+    with Testbed(line("AB")) as bed:
+        results = {name: agent.result(PATIENCE_S) for name, agent in bed.threads(script).items()}
+    for received in results["B"]:
+        np.testing.assert_equal(received, arrays)
+
+
 def test_a_large_message_is_recorded_once_and_safe_from_its_sender():
     original = np.random.default_rng(0).random((700, 1001))
     expected = {"x": Spec((1001, None)), "flag": Spec((3,), "uint8")}

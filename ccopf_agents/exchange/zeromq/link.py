@@ -23,7 +23,7 @@ Chunk = TypeVar("Chunk", bound=Sized)
 
 
 def split(pieces: Sequence[Buffer]) -> Iterator[Buffer]:
-    """A large message in chunks."""
+    """A message in chunks. None is empty: at the end, it would pass for the next one's first."""
     for piece in pieces:
         for start in range(0, len(piece), CHUNK_BYTES):
             yield piece[start : start + CHUNK_BYTES]

@@ -11,7 +11,6 @@ from ccopf_agents.errors import CcopfError, FederationError, PeerError
 from ccopf_agents.exchange.message_log import MAX_REFUSALS, RefusalLog
 from ccopf_agents.exchange.wire import Buffer, MalformedError
 from ccopf_agents.exchange.zeromq.frames import (
-    CHUNK_BYTES,
     HEADER_BYTES,
     HELLO_MARK,
     Kind,
@@ -63,7 +62,7 @@ class Mesh:
         for peer in peers:
             while self.links[peer].unacknowledged_bytes >= MAX_BACKLOG_BYTES:
                 self.advance()
-        for piece in pieces if size <= CHUNK_BYTES else split(pieces):
+        for piece in split(pieces):
             chunk = piece if isinstance(piece, bytes) else zmq.Frame(piece, copy=True)
             for peer in peers:
                 self.sockets.send(peer, self.links[peer].number(chunk, size).pack(), chunk)
