@@ -1,4 +1,4 @@
-"""Whether a JSON text can be parsed at all, judged by its commas and brackets."""
+"""Whether a JSON text can be parsed at all, judged by its commas, colons and brackets."""
 
 import os
 import sys
@@ -9,6 +9,8 @@ from ccopf_agents.files.bounds import MAX_JSON_ENTRIES
 # What parsing and checking take, besides the text.
 _BYTES_PER_VALUE = 64
 _BYTES_PER_ENTRY = 200
+_BYTES_PER_KEY = 150
+_KEYS_PER_ENTRY = 10
 
 
 def check_json_size(text: str, source: str) -> None:
@@ -19,6 +21,8 @@ def check_json_size(text: str, source: str) -> None:
             f"{source} has more than the limit of {MAX_JSON_ENTRIES:,} lists and mappings."
         )
     needed = len(text) + _BYTES_PER_VALUE * text.count(",") + _BYTES_PER_ENTRY * entries
+    # An entry's own cost covers the few keys of a bus or a branch, whose names recur.
+    needed += _BYTES_PER_KEY * max(0, text.count(":") - _KEYS_PER_ENTRY * entries)
     if needed > (limit := _memory_limit_bytes()):
         raise InputError(
             f"{source} needs about {needed / 2**30:.1f} GB to be read, more than this process's "

@@ -95,5 +95,11 @@ def test_180_mb_of_json(tmp_path, value):
 
 
 @pytest.mark.slow
+def test_180_mb_of_json_in_one_mapping(tmp_path):
+    text = "{" + ",".join(f'"{key}":1' for key in range(14_000_000)) + "}"
+    assert "memory limit of" in report(tmp_path, text)
+
+
+@pytest.mark.slow
 def test_a_region_of_too_many_buses_and_periods(tmp_path):
     assert "limit of 50,000,000 bus-periods" in report(tmp_path, large_region())
