@@ -18,8 +18,9 @@ _SPELLED = {unit.lower(): unit for unit in SIZES}
 _POWER = r"(?i:万kwh?|[kmg]wh?|twh)"
 # Each is rewritten as its symbol, in this order.
 _LONG_FORMS = {
-    r"(?i)(?:(k)ilo|(m)ega|(g)iga|(t)era)-?watt(?:s(?!t))?": r" \1\2\3\4W",
-    r"(?i)(?<![a-z])watt(?:s(?!t))?": "W",
+    r"(?i)(?:(k)ilo|(m)ega|(g)iga|(t)era)[- _]?watt(?:s(?!t))?": r" \1\2\3\4W",
+    r"(?i)(?<![a-z])([kmgt]?)watt(?:s(?!t))?": r"\1W",
+    r"(?i)(?<![^\W_])([kmgt])[- _](?=w(h|hrs?|hours?)?(?![a-z]))": r"\1",
     r"(?i)(?:(?<=[kmgt]w)|(?<=\bw))[-·⋅*. _]?(hours?|hrs?|stunden?|h)(?![a-z])": "h",
     r"(?i)(?<=wh)[ _]?(/|per)[ _]?(hour|hr|h)(?![a-z])": "/h",
 }
@@ -34,7 +35,10 @@ _UNIT = re.compile(
 _WATTS = re.compile(r"(?:^|\bin |[_ ](?=[Ww]h))(Wh?|wh)$")
 _FOREIGN = r"[kMGT](VAr?|var|J)|m/s|\w*Btu|[kM]?toe|MU|hp"
 _PERHAPS = re.compile(rf"({_POWER})p?(?![A-Za-z])|(?<![A-Za-z])({_FOREIGN})\b|Вт|_[Ww]$")
-_MULTIPLE = re.compile(rf"(^|\bin |[x×*] ?)(10|1[,. ]?000|'000|10\^\d|thousands?( of)?) ?{_POWER}")
+_MULTIPLE = re.compile(
+    rf"(^|\bin |[x×*] ?)(10|1[,. ]?000|'000|10\^\d|thousands?( of)?) ?{_POWER}"
+    rf"|{_POWER} ?[x×*] ?10"
+)
 _AMOUNT = re.compile(rf"\d ?{_POWER}p?|\bKW ?\d")
 _PRICE = re.compile(rf"/ ?{_POWER}")
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
