@@ -21,6 +21,7 @@ from ccopf_agents.protocols.table import name_fault
 from ccopf_agents.study.availability import dropped_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
+from ccopf_agents.study.dating import calendar_of
 from ccopf_agents.study.examples import EXAMPLES
 from ccopf_agents.study.from_python import Objects
 from ccopf_agents.study.grid import check_model_fits, idle_limit_notes, shape_grid
@@ -125,7 +126,7 @@ def load_grid(
         raise document.error(["days"], "counts from `day`, which is missing. Add the first day.")
     notes = [*case.notes, *files.notes, *idle_limit_notes(grid, spec.limits)]
     notes, warnings = list(map(printable, notes)), tuple(scale_warnings(case, grid, wind))
-    calendar = files.calendar(load[0].shape[1])
+    calendar = calendar_of(files.period_rows, load[0].shape[1], files.period_hours)
     return LoadedGrid(grid, wind, calendar, tuple(files.readings), notes, warnings)
 
 

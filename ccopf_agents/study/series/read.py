@@ -10,10 +10,8 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.files.frames import Frame
 from ccopf_agents.files.paths import locate
 from ccopf_agents.model.arrays import Ints
-from ccopf_agents.model.calendar import Calendar
 from ccopf_agents.study.series.columns import read_series_table
 from ccopf_agents.study.series.cut import all_rows, group, rows_between, rows_of_days
-from ccopf_agents.study.series.dating import calendar_of
 from ccopf_agents.study.series.place import read_timeline
 from ccopf_agents.study.series.schema import DateOrder, SeriesFile, Use
 from ccopf_agents.study.series.series import Series
@@ -41,7 +39,7 @@ class SeriesFiles:
         self._hours = period_hours
         self._date_order = date_order
         self._timelines: dict[tuple[object, ...], Timeline] = {}
-        self._periods: dict[Timeline, Ints] = {}
+        self.period_rows: dict[Timeline, Ints] = {}
         self._opened: dict[tuple[Timeline, str], Series] = {}
         self.notes: list[str] = []
 
@@ -52,15 +50,12 @@ class SeriesFiles:
 
     @property
     def has_dates(self) -> bool:
-        return any(timeline.days is not None for timeline in self._periods)
+        return any(timeline.days is not None for timeline in self.period_rows)
 
     @property
     def readings(self) -> list[str]:
         """How each file was read, in one line."""
         return [series.reading() for series in self._opened.values() if series.taken]
-
-    def calendar(self, periods: int) -> Calendar:
-        return calendar_of(self._periods, periods, self.period_hours)
 
     def open(
         self,
@@ -72,10 +67,10 @@ class SeriesFiles:
         """The series under a study's `key`. Its columns may have these names."""
         use = Use(SeriesFile(file=source) if isinstance(source, str) else source, key)
         timeline = self._timeline(use.source, [*elements, *other_names])
-        if timeline not in self._periods:
+        if timeline not in self.period_rows:
             self._add(timeline, use)
         first = self._opened.get((timeline, key))
-        rows, taken = self._periods[timeline], first.taken if first else {}
+        rows, taken = self.period_rows[timeline], first.taken if first else {}
         series = Series(use, timeline, rows, taken, self.period_hours, elements)
         self._opened[timeline, key] = series
         return series
@@ -87,9 +82,9 @@ class SeriesFiles:
         self.notes += _notes_on(timeline, periods, use, self._hours)
         if timeline.steps_s is not None:
             self._hours = self._hours or int(timeline.steps_s[periods].max()) / 3600
-        for other, rows in self._periods.items():
+        for other, rows in self.period_rows.items():
             self._check_starts(timeline, periods[0, 0], other, rows[0, 0])
-        self._periods[timeline] = periods
+        self.period_rows[timeline] = periods
 
     def _timeline(self, source: SeriesFile, value_names: Collection[str]) -> Timeline:
         path = self._frames.get(source.file) or locate(source.file, self._folder)
@@ -105,7 +100,7 @@ class SeriesFiles:
         """The first file that has a time zone decides when `day` begins in all that have one."""
         if self._day is None:
             return all_rows(timeline)
-        for other, rows in self._periods.items():
+        for other, rows in self.period_rows.items():
             if timeline.is_zoned and other.is_zoned:
                 end = other.ticks[rows[-1, -1]] + other.steps[rows[-1, -1]]
                 return rows_between(timeline, other.ticks[rows[0, 0]], end)
