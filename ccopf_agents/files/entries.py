@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, Discriminator, Field, Tag, create_model
@@ -35,6 +35,8 @@ def table_of(
         if name in ready:
             continue
         cells = list(map(attrgetter(name), entries))
+        if column.words:
+            cells = [column.words.get(cell, cell) for cell in cells]
         if column.per_period:
             values = np.empty((len(entries), periods))
             for row, cell in enumerate(cells):
@@ -96,6 +98,9 @@ def _field(column: Column, kinds: Mapping[type, Any], *, strict: bool) -> Any:
         kind = Annotated[kind, Field(**bounds)]
     if bounds and not strict:
         kind = Annotated[kind, NUMERIC]
+    if column.words:
+        word: Any = Annotated[Literal[*column.words], Tag("<word>")]
+        kind = Annotated[Annotated[kind, Tag("<number>")] | word, Discriminator(_number_or_word)]
     if column.absent is not None:
         kind = kind | None
     if column.per_period:
@@ -107,3 +112,7 @@ def _field(column: Column, kinds: Mapping[type, Any], *, strict: bool) -> Any:
         return kind, Field(description=column.meaning)
     default = column.default if column.absent is None else None
     return kind, Field(default, description=column.meaning)
+
+
+def _number_or_word(value: Any) -> str:
+    return "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"

@@ -93,9 +93,10 @@ def _rows(table: Table) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(len(table))]
     for key, column in table.columns().items():
         default = column.default if column.absent is None or column.default is REQUIRED else None
+        words = {number: word for word, number in column.words.items()}
         for row, value in zip(rows, _plain(getattr(table, key)), strict=True):
             if value != default:
-                row[key] = value
+                row[key] = words.get(value, value) if words else value
     return rows
 
 

@@ -23,6 +23,8 @@ class Column:
     """Whether it is element × period. A single column then stands for every period."""
     bounds: Mapping[str, float]
     """By pydantic's names: ge, gt, le, max_length."""
+    words: Mapping[str, float]
+    """What a file may say in place of a number. Each is held as a value outside the bounds."""
     since: int
     """The version of the region file that a value other than the default needs."""
 
@@ -34,13 +36,14 @@ def column(
     default: Any = None,
     absent: float | None = None,
     per_period: bool = False,
+    words: Mapping[str, float] | None = None,
     since: int = 1,
     **bounds: float,
 ) -> Any:
     """Declares a field of a `Table`. A column that may be absent is so by default."""
     if default is None:
         default = REQUIRED if absent is None else absent
-    declared = Column(kind, meaning, default, absent, per_period, bounds, since)
+    declared = Column(kind, meaning, default, absent, per_period, bounds, words or {}, since)
     return field(default=None, metadata={"column": declared})
 
 

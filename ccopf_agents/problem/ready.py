@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopf_agents.devices.block import Twin
-from ccopf_agents.devices.generators.block import FASTER_RAMP
 from ccopf_agents.errors import FederationError, InfeasibleError, Shortfall
 from ccopf_agents.model.arrays import Arrays
 from ccopf_agents.model.federation import Federation
@@ -53,8 +52,8 @@ def _get_ready(formulation: Formulation, total: Total) -> Ready:
     addends["slow_ramps"] = formulation.ports.variables.crossing_periods > SLOW_RAMPS
     totals = total("ready", addends)
     for period_index in np.flatnonzero((totals["conflicts"] > 0) & ~in_conflict).tolist():
-        name, period = "the ramp of another ISO's generator", period_index + 1
-        conflicts.append(Shortfall(name, period, None, owner="another ISO", remedy=FASTER_RAMP))
+        name, period = "a ramp or a storage's final level at another ISO", period_index + 1
+        conflicts.append(Shortfall(name, period, None, owner="another ISO"))
     if conflicts:
         raise InfeasibleError(conflicts)
     pairs = (round(float(totals["twin_count"])) + 1) // 2

@@ -9,7 +9,7 @@ import numpy as np
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.shedding.device import Shedding
-from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.devices.storage.device import CYCLIC, FREE, Storage
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.device import Device, Results
@@ -62,7 +62,10 @@ def _storage(storage: Storage, table: Results, _: Region, federation: Federation
         storage.charge_efficiency[:, None] * charge_mw
         - discharge_mw / storage.discharge_efficiency[:, None]
     )
-    start_mwh, power_mw = storage.start_mwh[:, None], storage.power_mw[:, None]
+    final_mwh, power_mw = storage.final_mwh[:, None], storage.power_mw[:, None]
+    last_mwh = table["energy_mwh"][:, -1:]
+    start_mwh = np.where(final_mwh == CYCLIC, last_mwh, storage.start_mwh[:, None])
+    end_mwh = np.select([final_mwh >= 0, final_mwh == FREE], [final_mwh, last_mwh], start_mwh)
     energy_mwh = start_mwh + federation.period_hours * stored_mw.cumsum(axis=1)
     is_last = np.arange(federation.periods) == federation.periods - 1
     return Behaviour(
@@ -73,7 +76,7 @@ def _storage(storage: Storage, table: Results, _: Region, federation: Federation
             Rule("discharging limit", discharge_mw, 0.0, power_mw),
             Rule("energy limit", energy_mwh, 0.0, storage.energy_mwh[:, None], "MWh"),
             Rule("energy balance", table["energy_mwh"], energy_mwh, energy_mwh, "MWh"),
-            Rule("final energy", (energy_mwh - start_mwh) * is_last, 0.0, 0.0, "MWh"),
+            Rule("final energy", (energy_mwh - end_mwh) * is_last, 0.0, 0.0, "MWh"),
         ],
         storage.cost[:, None] * discharge_mw,
     )

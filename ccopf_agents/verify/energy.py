@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ccopf_agents.devices.dc_lines.device import DcLines
-from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.devices.storage.device import CYCLIC, Storage
 from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.device import Results
 from ccopf_agents.verify.group import Constraints, Name
@@ -48,7 +48,10 @@ def _dc_line_gain_mw(lines: DcLines, table: Results) -> Floats:
 
 
 def _storage_gain_mwh(storage: Storage, table: Results, hours: float) -> Floats:
-    rise_mwh = np.diff(table["energy_mwh"], prepend=storage.start_mwh[:, None])
+    before_mwh = np.where(
+        storage.final_mwh == CYCLIC, table["energy_mwh"][:, -1], storage.start_mwh
+    )
+    rise_mwh = np.diff(table["energy_mwh"], prepend=before_mwh[:, None])
     return np.asarray(rise_mwh + hours * (table["discharge_mw"] - table["charge_mw"]))
 
 

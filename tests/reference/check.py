@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ccopf_agents.devices.storage.device import CYCLIC
 from tests.reference.grid import Grid, piecewise_lines, polynomial_terms
 
 
@@ -53,12 +54,14 @@ def violations_mw(study, results):
         charge, discharge = devices["storage"]["charge_mw"], devices["storage"]["discharge_mw"]
         gain_mw = stores.charge_efficiency * charge.T - discharge.T / stores.discharge_efficiency
         gain_mwh = grid.federation.period_hours * gain_mw.T.cumsum(axis=1)
-        energy_mwh = grid.initial_mwh() + gain_mwh
+        is_cyclic = stores.final_mwh[:, None] == CYCLIC
+        last_mwh = devices["storage"]["energy_mwh"][:, -1:]
+        energy_mwh = np.where(is_cyclic, last_mwh, grid.initial_mwh()) + gain_mwh
         excess["storage power"] = _outside(
             0, np.hstack([charge, discharge]), stores.power_mw[:, None]
         )
         excess["storage energy"] = _outside(0, energy_mwh, stores.energy_mwh[:, None])
-        excess["storage at the end"] = np.abs(gain_mwh[:, -1])
+        excess["storage at the end"] = np.nan_to_num(np.abs(energy_mwh[:, -1:] - grid.final_mwh()))
         excess["reported energy"] = np.abs(devices["storage"]["energy_mwh"] - energy_mwh)
         mw = mw + grid.at(stores.bus) @ (discharge - charge)
     if lines := grid.devices.get("dc_lines"):

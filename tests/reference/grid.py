@@ -207,6 +207,11 @@ class Grid:
             :, None
         ]
 
+    def final_mwh(self):
+        """NaN where it is free or cyclic."""
+        given = self.devices["storage"].final_mwh[:, None]
+        return np.where(np.isnan(given), self.initial_mwh(), np.where(given >= 0, given, np.nan))
+
     def load_and_wind(self):
         """The MW and Mvar that enter each bus before anything is decided."""
         wind_mvar = self.farm_mvar_per_mw[:, None] * self.forecast_mw

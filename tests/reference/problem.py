@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import ndtri
 
+from ccopf_agents.devices.storage.device import CYCLIC
 from tests.reference.grid import BASE_MVA, Grid, piecewise_lines, polynomial_terms
 
 _LARGE_GRID_BUSES = 1000
@@ -185,9 +186,11 @@ class _Problem:
         initial_mwh = self.grid.initial_mwh()
         self.keep(0.0, charge, stores.power_mw[:, None])
         self.keep(0.0, discharge, stores.power_mw[:, None])
-        is_last = np.arange(self.grid.periods) == self.grid.periods - 1
-        most_mwh = np.where(is_last, initial_mwh, stores.energy_mwh[:, None])
-        self.keep(np.where(is_last, initial_mwh, 0.0), energy, most_mwh)
+        final_mwh, is_cyclic = self.grid.final_mwh(), stores.final_mwh[:, None] == CYCLIC
+        is_given = np.isfinite(final_mwh) & (np.arange(self.grid.periods) == self.grid.periods - 1)
+        most_mwh = np.where(is_given, final_mwh, stores.energy_mwh[:, None])
+        self.keep(np.where(is_given, final_mwh, 0.0), energy, most_mwh)
+        initial_mwh = cp.multiply(is_cyclic, energy[:, -1:]) + ~is_cyclic * initial_mwh
         stored = np.diag(stores.charge_efficiency) @ charge
         taken = np.diag(1 / stores.discharge_efficiency) @ discharge
         before = cp.hstack([initial_mwh, energy])[:, :-1]
@@ -265,7 +268,7 @@ class _Problem:
         without_cost = cp.Problem(cp.Minimize(0), self.constraints)
         for settings in _attempts(is_conic=grid.shares_are_chosen):
             if _status(problem, settings) == cp.OPTIMAL:
-                owed = _price_of_violations(problem) if grid.shares_are_chosen else 0.0
+                owed = _price_of_violations(problem)
                 return self.optimum(float(problem.value), float(owed))
             # Large costs can mislead a solver into "infeasible", so that is judged without them.
             if (

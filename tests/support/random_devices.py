@@ -7,7 +7,7 @@ import numpy as np
 from ccopf_agents.devices.curtailment.device import Curtailment
 from ccopf_agents.devices.dc_lines.device import DcLines
 from ccopf_agents.devices.shedding.device import Shedding
-from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.devices.storage.device import CYCLIC, FREE, Storage
 from ccopf_agents.model.region import merge_regions
 from ccopf_agents.model.wind import Mixture, Wind, WindError
 from ccopf_agents.study.split import split_grid
@@ -57,7 +57,7 @@ def random_device_study(seed, periods=None, optimised=False, gaussian=False):
         make(grid, size_mw, price, rng) for make in (_storage, _dc_lines, _curtailment, _shedding)
     ]
     grid = replace(grid, devices={kind.key: kind for kind in kinds if len(kind)})
-    grid = _with_limits(grid, federation, rng)
+    grid = _with_limits(_with_storage_ends(grid, federation, seed), federation, rng)
     bus_rows = {
         region.name: np.flatnonzero(np.isin(grid.buses.number, region.buses.number))
         for region in plain.regions
@@ -130,6 +130,20 @@ def _storage(grid, size_mw, price, rng):
         initial_mwh=energy_mwh * rng.choice([np.nan, np.nan, 0, 0.3, 1], count),
         cost=price * rng.choice([0, 0, 0.02], count),
     )
+
+
+def _with_storage_ends(grid, federation, seed):
+    """Half of the stores end elsewhere than they start, within their reach."""
+    if not (stores := grid.devices.get("storage")):
+        return grid
+    rng = np.random.default_rng([seed, 2])
+    reach_mwh = 0.5 * stores.power_mw * federation.periods * federation.period_hours
+    given_mwh = stores.start_mwh + reach_mwh * rng.uniform(-1, 1, len(stores))
+    ends = [given_mwh.clip(0, stores.energy_mwh), FREE, CYCLIC, np.nan]
+    final_mwh = np.choose(rng.integers(6, size=len(stores)).clip(max=3), ends)
+    initial_mwh = np.where(final_mwh == CYCLIC, np.nan, stores.initial_mwh)
+    stores = replace(stores, initial_mwh=initial_mwh, final_mwh=final_mwh)
+    return replace(grid, devices={**grid.devices, "storage": stores})
 
 
 def _dc_lines(grid, size_mw, price, rng):

@@ -21,7 +21,7 @@ _LESS_RESERVE = (
     "Raise `risk.balance`, let more units participate, or fit an error that follows the forecast "
     "with `ccopf fit-wind --levels`."
 )
-FASTER_RAMP = "Give that unit a larger `ramp_mw`, or let its `availability_mw` change slower."
+_FASTER_RAMP = "Give that unit a larger `ramp_mw`, or let its `availability_mw` change slower."
 
 
 def range_mw(generators: Generators, periods: int) -> Floats:
@@ -131,7 +131,7 @@ def _ramp_conflicts(region: Region, missing_mw: Floats) -> tuple[Shortfall, ...]
             int(own_mw.argmax()) + 1,
             float(own_mw.max()),
             owner=region.name,
-            remedy=FASTER_RAMP,
+            remedy=_FASTER_RAMP,
         )
         for row, own_mw in enumerate(missing_mw)
         if own_mw.max() > _ROUNDING_MW

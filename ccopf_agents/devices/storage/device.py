@@ -1,4 +1,4 @@
-"""Storage: it charges and discharges, and ends the horizon as full as it began."""
+"""Storage: it charges and discharges, and by default ends the horizon as full as it began."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from ccopf_agents.model.device import Device, Results, Wording
 from ccopf_agents.model.table import Fault, column
 
 _NOTICEABLE_MW = 1e-3
+FREE, CYCLIC = -1.0, -2.0
+"""The values of `final_mwh` that stand for these words."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +33,36 @@ class Storage(Device):
         float, "MWh given to the grid per MWh taken from the store.", default=1.0, gt=0, le=1
     )
     initial_mwh: Floats = column(
-        float, "What it holds at the start and at the end. By default half.", absent=np.nan, ge=0
+        float, "What it holds at the start. By default half.", absent=np.nan, ge=0
     )
     cost: Floats = column(float, "$ per MWh discharged.", default=0.0)
+    final_mwh: Floats = column(
+        float,
+        "What it must hold at the end; by default, what it starts with. With `free` it may end "
+        "anywhere. With `cyclic` it ends where it starts, and that level is chosen too.",
+        absent=np.nan,
+        words={"free": FREE, "cyclic": CYCLIC},
+        since=3,
+        ge=0,
+    )
 
     @property
     def start_mwh(self) -> Floats:
         return np.where(np.isnan(self.initial_mwh), self.energy_mwh / 2, self.initial_mwh)
 
+    @property
+    def end_mwh(self) -> Floats:
+        """NaN where the last level is a decision."""
+        given_mwh = np.where(np.isnan(self.final_mwh), self.start_mwh, self.final_mwh)
+        return np.where(np.isin(self.final_mwh, [FREE, CYCLIC]), np.nan, given_mwh)
+
     def faults(self) -> Iterator[Fault]:
-        for row in np.flatnonzero(self.initial_mwh > self.energy_mwh).tolist():
-            most = f"{self.energy_mwh[row]:g}"
-            yield Fault(row, "initial_mwh", f"is above energy_mwh. Give at most {most}.")
+        for name in "initial_mwh", "final_mwh":
+            for row in np.flatnonzero(getattr(self, name) > self.energy_mwh).tolist():
+                most = f"{self.energy_mwh[row]:g}"
+                yield Fault(row, name, f"is above energy_mwh. Give at most {most}.")
+        for row in np.flatnonzero((self.final_mwh == CYCLIC) & (self.initial_mwh >= 0)).tolist():
+            yield Fault(row, "initial_mwh", "is chosen where final_mwh is cyclic. Leave one out.")
 
     def remarks(self, results: Results, calendar: Calendar) -> Iterator[str]:
         at_once = np.minimum(results["charge_mw"], results["discharge_mw"]) > _NOTICEABLE_MW

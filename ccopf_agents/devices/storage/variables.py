@@ -1,96 +1,65 @@
-"""The variables of storage, and their Newton system in O(periods)."""
-
-from typing import TYPE_CHECKING
+"""The variables and rows of storage."""
 
 import numpy as np
 from scipy import sparse
 
-from ccopf_agents.model.arrays import Floats, Ints
+from ccopf_agents.devices.storage.device import CYCLIC, Storage
+from ccopf_agents.model.arrays import Floats
 from ccopf_agents.model.offers import NO_ROOM_MW
-from ccopf_agents.solvers.band import Band
-from ccopf_agents.solvers.chain import Chain
-from ccopf_agents.solvers.schur import Response, schur_band
-from ccopf_agents.solvers.variables import PowerRows, Variables
-
-if TYPE_CHECKING:
-    from ccopf_agents.devices.storage.device import Storage
+from ccopf_agents.solvers.declared import Declared
+from ccopf_agents.solvers.variables import PowerRows
 
 
-class Stores(Variables):
-    """Variables are the energy above the start, E, after each period but the last; then discharge.
+class Stores(Declared):
+    """Variables are the level E above `start_mwh` after each period, and then the discharge d.
 
-    Charge follows from them, as c = (E[t] − E[t − 1] + b·d) / a, with a = h·ηc and b = h/ηd. So
-    the energy balance needs no row, and rows are the bounds on E, d and c. The output is d − c.
+    A last level that is given is no variable. Charge follows from the rest, as
+    c = (E[t] − E[t − 1] + h·d/ηd) / (h·ηc). So the energy balance needs no row, and the rows are
+    the bounds on E, d and c. The output is d − c.
     """
 
-    def __init__(self, storage: "Storage", periods: int, period_hours: float) -> None:
-        self.fixed = np.zeros((len(storage), periods))
+    def __init__(self, storage: Storage, periods: int, period_hours: float) -> None:
         self.ports = np.flatnonzero(storage.power_mw > NO_ROOM_MW)
         own = storage.take(self.ports)
-        self._a = period_hours * own.charge_efficiency[:, None]
-        self._b = period_hours / own.discharge_efficiency[:, None]
-        self._levels = len(own) * (periods - 1)
+        slots = np.arange(len(own) * periods)
+        self._is_chosen = np.ones((len(own), periods), dtype=bool)
+        self._is_chosen[:, -1] = np.isnan(own.end_mwh)
+        self._given_mwh = np.where(self._is_chosen, 0.0, (own.end_mwh - own.start_mwh)[:, None])
 
-        rise = sparse.eye_array(periods, periods - 1) - sparse.eye_array(periods, periods - 1, k=-1)
-        charge = sparse.hstack(
-            [
-                sparse.kron(sparse.diags_array(1 / self._a.ravel()), rise),
-                sparse.diags_array(np.repeat(self._b / self._a, periods)),
-            ]
-        )
-        variables = sparse.eye_array(charge.shape[1], format="csr")
+        def each_period(by_store: Floats) -> Floats:
+            return by_store.repeat(periods)
+
+        # Before the first period comes the start, or else the last period.
+        before = np.roll(slots.reshape(-1, periods), 1, axis=1).ravel()
+        has_before = (each_period(own.final_mwh) == CYCLIC) | (slots % periods > 0)
+        each = sparse.eye_array(len(slots), format="csr")
+        rise = each - sparse.diags_array(1.0 * has_before) @ each[before]
+        by_level = sparse.diags_array(each_period(1 / period_hours / own.charge_efficiency)) @ rise
+        round_trip = each_period(own.charge_efficiency * own.discharge_efficiency)
+        is_chosen = self._is_chosen.ravel()
+        charge = sparse.hstack([by_level[:, is_chosen], sparse.diags_array(1 / round_trip)])
+        self._given_charge_mw = by_level @ self._given_mwh.ravel()
+
+        variables, levels = sparse.eye_array(charge.shape[1], format="csr"), is_chosen.sum()
         self.rows = sparse.vstack([variables, charge], format="csr")
-        self.output = sparse.csr_array(variables[self._levels :] - charge)
-        slots = np.tile(np.arange(len(own) * periods), 2)
-        self.power_rows = PowerRows(self._levels + np.arange(len(slots)), slots)
-        power_mw = np.tile(np.repeat(own.power_mw, periods), 2)
-        self.lower = np.append(np.repeat(-own.start_mwh, periods - 1), np.zeros_like(power_mw))
-        self.upper = np.append(np.repeat(own.energy_mwh - own.start_mwh, periods - 1), power_mw)
-        self.linear = np.append(np.zeros(self._levels), np.repeat(own.cost, periods))
+        self.output = sparse.csr_array(variables[levels:] - charge)
+        self.fixed = np.zeros((len(storage), periods))
+        self.fixed[self.ports] -= self._given_charge_mw.reshape(-1, periods)
+        self.power_rows = PowerRows(levels + np.arange(2 * len(slots)), np.tile(slots, 2))
+        start_mwh, energy_mwh = (each_period(e)[is_chosen] for e in (own.start_mwh, own.energy_mwh))
+        self.lower = np.concatenate([-start_mwh, np.zeros(len(slots)), -self._given_charge_mw])
+        self.upper = self.lower + np.append(energy_mwh, np.tile(each_period(own.power_mw), 2))
+        self.linear = np.append(np.zeros(levels), each_period(own.cost))
         self.curvature = np.zeros_like(self.linear)
 
-    def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
-        a, b = self._a, self._b
-        self._on_energy, on_power = self._split(row_weights, 2)
-        self._on_energy = self._on_energy + shift
-        self._give_d, self._give_c = 1 / (on_power[0] + shift), 1 / on_power[1]
-        self._give_rise = a**2 * self._give_c + b**2 * self._give_d
-        own, links = self._on_energy.copy(), 1 / self._give_rise
-        own[:, :1] += links[:, :1]
-        own[:, -1:] += links[:, -1:]
-        self._chain = Chain(own.T.copy(), links[:, 1:-1].T.copy()) if self._levels else None
-
-    def solve(self, rhs: Floats) -> Floats:
-        on_energy, (on_discharge,) = self._split(rhs, 1)
-        follows = -self._b * self._give_d / self._give_rise
-        energy = on_energy - np.diff(follows * on_discharge)
-        if self._chain:
-            energy = self._chain.solve(energy.ravel()).reshape(energy.shape)
-        alone = self._a**2 * self._give_c * self._give_d / self._give_rise
-        rise = np.diff(energy, prepend=0.0, append=0.0)
-        return np.append(energy, alone * on_discharge + follows * rise)
-
-    def schur(self, by_port: Floats, period: Ints, groups: list[Ints]) -> Band:
-        # By way of the value of stored energy, which is a chain too. Differences of the inverse
-        # in E would cancel every digit where power is at a bound and energy is not.
-        a, b, give_rise = self._a, self._b, self._give_rise.T
-        value = Chain(give_rise.copy(), (1 / self._on_energy).T.copy())
-        with_rise = (a * self._give_c + b * self._give_d).T
-        cycling = (self._give_c * self._give_d * (a - b) ** 2).T
-        diagonal = (with_rise**2 * value.from_others * value.diagonal + cycling) / give_rise
-        response = Response(diagonal, -with_rise, value.carry, with_rise * value.diagonal)
-        return schur_band(by_port, period, groups, response)
-
-    def _split(self, values: Floats, per_period: int) -> tuple[Floats, Floats]:
-        """Those for E as store × period boundary, and `per_period` arrays of store × period."""
-        stores, periods = len(self.ports), self.fixed.shape[1]
-        energy, power = np.split(values, [self._levels])
-        return energy.reshape(stores, periods - 1), power.reshape(per_period, stores, periods)
-
     def schedule(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """Element × period: charge, discharge, and the energy above the start."""
-        charge_mw, discharge_mw, gained_mwh = np.zeros((3, *self.fixed.shape))
-        energy, (discharge, charge) = self._split(np.clip(self.rows @ x, self.lower, self.upper), 2)
-        charge_mw[self.ports], discharge_mw[self.ports] = charge, discharge
-        gained_mwh[self.ports, :-1] = energy
-        return charge_mw, discharge_mw, gained_mwh
+        """Element × period: charge, discharge, and the level above `start_mwh`."""
+        values = np.clip(self.rows @ x, self.lower, self.upper)
+        chosen_mwh, power_mw = np.split(values, [self._is_chosen.sum()])
+        discharge, charge = power_mw.reshape(2, -1)
+        level = self._given_mwh.copy()
+        level[self._is_chosen] = chosen_mwh
+        schedule = np.zeros((3, *self.fixed.shape))
+        own = charge + self._given_charge_mw, discharge, level.ravel()
+        schedule[:, self.ports] = np.reshape(own, (3, *level.shape))
+        return schedule[0], schedule[1], schedule[2]
