@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ccopf_agents.cli import options
-from ccopf_agents.cli.output import note_reservation, print_table, print_text
+from ccopf_agents.cli.output import note_reservation, print_named_rows, print_table, print_text
 
 if TYPE_CHECKING:
     from ccopf_agents.compare.findings import Comparison, Figures
