@@ -17,6 +17,7 @@ from tests.support.ac_studies import (
     prices_of,
     solved_by,
 )
+from tests.support.dropping import drop_eagerly
 from tests.support.federation import objective_of, solve
 from tests.support.random_devices import random_device_study
 from tests.support.studies import CONFIGS, nine_bus, wind
@@ -139,6 +140,17 @@ def test_random_devices_hold_under_ac_or_fail_alike(seed, optimised):
     federated = solve(study, "secure-sum")
     assert_holds_under_ac(study, federated)
     assert objective_of(federated) == pytest.approx(objective_of(central), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keys", [AC, {"protocol": "secure-sum", "participation": "optimised"}], ids=["ac", "optimised"]
+)
+def test_dropping_limits_changes_no_optimum(keys, monkeypatch):
+    study = load_study(CONFIGS / "ieee118_all.yaml", keys | {"balancing": "shared"})
+    expected = objective_of(solve(study, "block"))
+    switches = drop_eagerly(monkeypatch)
+    assert objective_of(solve(study, "block")) == pytest.approx(expected, rel=1e-7)
+    assert any((counts > 1).any() for counts in switches.values())
 
 
 def test_the_rounds_settle_at_a_price_of_zero():

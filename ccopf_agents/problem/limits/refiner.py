@@ -61,7 +61,7 @@ class LimitRefiner(Refiner[Program]):
     def _idle(self, point: Point[Program]) -> Bools:
         """Own side × period. No row goes twice, so the solve ends."""
         fading = point.fading[point.rows(LIMITS)]
-        if self.flow.curves or not isinstance(self.flow, LinearFlow) or not pays_to_drop(fading):
+        if not pays_to_drop(fading):
             return np.zeros_like(self._was_dropped)
         # Room alone is not enough: too many such rows are violated again, each time at a restart.
         is_fading = self._in_force.by_own_side(fading.astype(float)) > 0
