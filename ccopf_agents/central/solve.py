@@ -9,7 +9,7 @@ from ccopf_agents.central.general_solver import GeneralSolver
 from ccopf_agents.central.party import OnlyParty
 from ccopf_agents.central.split import split_result
 from ccopf_agents.devices.generators.block import require_strictly_convex
-from ccopf_agents.errors import InputError
+from ccopf_agents.errors import InputError, SolverError
 from ccopf_agents.model.federation import BLOCK_SOLVER, Federation
 from ccopf_agents.model.network import build_network
 from ccopf_agents.model.region import Region, merge_regions
@@ -43,12 +43,18 @@ def solve_central(
         check_installed(solver, built_in=(BLOCK_SOLVER,))
         require_strictly_convex(solver, regions)
     merged = merge_regions(regions)
-    party = OnlyParty(build_network(merged, federation.power_flow), regions)
+    network = build_network(merged, federation.power_flow)
     balances = partial(EachAlone, regions) if alone else Balances
-    if solver == BLOCK_SOLVER:
-        whole = Dispatch.open(party, merged, federation, balances).solve(InteriorPoint(party))
-    else:
+    if solver != BLOCK_SOLVER:
         # A round costs such a solver a whole solve, so it takes all violated limits at once.
+        party = OnlyParty(network, regions)
         dispatch = Dispatch.open(party, merged, federation, balances, most_new_limits=sys.maxsize)
-        whole = dispatch.solve(GeneralSolver(solver))
+        try:
+            return split_result(dispatch.solve(GeneralSolver(solver)), merged, regions, federation)
+        except SolverError:
+            # They fail on a few studies whose bounds nearly meet, which the block method solves.
+            if solver:
+                raise
+    party = OnlyParty(network, regions)
+    whole = Dispatch.open(party, merged, federation, balances).solve(InteriorPoint(party))
     return split_result(whole, merged, regions, federation)

@@ -45,6 +45,10 @@ class Refiner(Generic[P]):
         """`votes` has the flags that any party raised."""
         return None
 
+    def relieve(self, point: Point[P]) -> Revision | None:
+        """Prices are rising steeply, far from any optimum. The first refiner to help wins."""
+        return None
+
     def reconsider(self, point: Point[P]) -> Revision | None:
         """The solve is about to end, optimal or infeasible. The first refiner to object wins."""
         return None
@@ -66,6 +70,8 @@ def drive(
 
 
 def _review(point: Point[P], refiners: Sequence[Refiner[P]], total: Total) -> Revision | None:
+    if point.stop is Stop.SCARCE:
+        return next(filter(None, (refiner.relieve(point) for refiner in refiners)), None)
     if point.stop is Stop.ROUGH and point.error > min(r.wanted_error for r in refiners):
         return None
     # More constraints could not mend a broken one.

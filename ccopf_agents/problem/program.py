@@ -89,6 +89,8 @@ class Draft:
 class Program:
     """A `Subproblem`."""
 
+    finest_mw = 0.0
+
     def __init__(self, draft: Draft) -> None:
         self.ports, self.blocks, self._draft = draft.ports, draft.rows, draft
         named = {DEVICES: draft.ports.variables, **draft.variables}

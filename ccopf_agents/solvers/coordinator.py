@@ -25,6 +25,11 @@ _TARGET = 1e-12
 _ACCEPTABLE = 1e-9
 _PATIENCE = 4
 """An acceptable error that has not halved in this many steps is as small as rounding allows."""
+_SCARCE = 10.0
+_SCARCER = 3.0
+"""A multiplier of so many typical prices is reported, and then each rise by this factor."""
+_NEAR_PENALTY = 0.9
+_MORE_PENALTY = 30.0
 _BROKEN_MW = 1e-6
 _CREEP_STEPS = 12
 _STEP_LIMIT = 200
@@ -47,6 +52,8 @@ class Verdict(IntEnum):
     CREEPING = 4
     """Far from the optimum and slow: the multipliers must grow by orders of magnitude."""
     STALLED = 5
+    SCARCE = 6
+    """A multiplier has risen far above all before it, or stands near its penalty."""
 
 
 class Prices(NamedTuple):
@@ -75,11 +82,18 @@ class Coordinator:
         """NaN for a row that has no multiplier yet."""
         self._pairs = Pairs(np.tile(self._y, 2), np.tile(self._y, 2))
         self._steps_since_widening = _STEPS_TO_RECOVER
+        self._verdict, self._more_penalty = Verdict.STEP, 0.0
 
     def switch(self, program: Subproblem, origin: Ints) -> None:
         """`origin` gives each coupling row's place in the last program."""
         self._program, self._y = program, carried(self._y, origin)
         self._pairs = self._pairs.carried(origin)
+        if self._verdict == Verdict.SCARCE and not self._more_penalty:
+            # Relief has come, at a high price. It must still be far cheaper than an overrun.
+            self._more_penalty = _MORE_PENALTY * self._prices.penalty
+            moved = np.append(1.0 * program.is_equality, np.ones(len(origin)))
+            room = self._pairs.multiplier + self._more_penalty * moved
+            self._pairs = Pairs(self._pairs.products / room, room)
 
     def restart(self, totals: Arrays, cold_weight: float, from_above: bool) -> Arrays:
         """Start new rows cold, and move the others `cold_weight` of the way to a cold start.
@@ -89,6 +103,7 @@ class Coordinator:
         """
         is_balance, is_equality = self._program.is_balance, self._program.is_equality
         penalty = np.where(is_balance, self._prices.balance_penalty, self._prices.penalty)
+        penalty = penalty + self._more_penalty
         floor = np.where(is_equality, -penalty, 0.0)
         reach = np.maximum(np.abs(totals["rows"]), TYPICAL_MW)
         is_new = np.isnan(self._y)
@@ -105,6 +120,7 @@ class Coordinator:
         self._y = np.where(is_cold, y, (1 - cold_weight) * self._y + cold_weight * y)
         self._penalty, self._from_above = penalty, from_above
         self._rough_gaps = list(_ROUGH_GAPS)
+        self._scarce_price = max(_SCARCE * self._price, _SCARCER / 2 * np.abs(self._y).max())
         self._errors: list[float] = []
         self._promised: tuple[Floats, float] | None = None
         """The probes of the rows' residual had the last step been exact, and that step's length."""
@@ -133,7 +149,8 @@ class Coordinator:
         self._rough_gap = np.ldexp(1.0, np.frexp(self._gap)[1] // 2 * 2)
         by_pair = (pairs.slack / pairs.multiplier).reshape(2, -1)
         self._diagonal = by_pair.sum(axis=0) + _DUAL_SHIFT / self._price
-        told = {"verdict": float(self._judge(error)), "error": error, "gap": self._rough_gap}
+        self._verdict = self._judge(error)
+        told = {"verdict": float(self._verdict), "error": error, "gap": self._rough_gap}
         self._rule = StepRule.strict(error)
         """These pairs are few, and y moves with them, so they get no leeway."""
         told["widen"] = float(self._is_too_narrow(np.array(probed), is_banded))
@@ -198,11 +215,14 @@ class Coordinator:
         before = min(self._errors[:-_CREEP_STEPS], default=np.inf)
         if not self._from_above and error > max(before / 2, _ROUGH_GAPS[1]):
             return Verdict.CREEPING
-        buying_overruns = (np.abs(self._y) > self._penalty / 2).any()
-        is_due = self._rough_gaps and _ACCEPTABLE < error <= self._rough_gaps[0]
-        if is_due and not buying_overruns:
+        highest = np.abs(self._y).max()
+        if highest > self._scarce_price:
+            self._scarce_price = _SCARCER * highest
+            return Verdict.SCARCE
+        if self._rough_gaps and _ACCEPTABLE < error <= self._rough_gaps[0]:
             self._rough_gaps = [rough for rough in self._rough_gaps if rough < error]
-            return Verdict.ROUGH
+            buys_overruns = (np.abs(self._y) > _NEAR_PENALTY * self._penalty).any()
+            return Verdict.SCARCE if buys_overruns else Verdict.ROUGH
         return Verdict.STEP
 
     def _aim_at(self, product_change: Floats) -> Floats:

@@ -17,7 +17,7 @@ from ccopf_agents.solvers.subproblem import P, Point, Stop
 _PENALTIES = (1e3, 1e6, 1e9)
 """The price of breaking a coupling row, in typical marginal costs."""
 _WITHOUT_COSTS = Prices(typical=1.0, penalty=1.0, balance_penalty=100.0, cost_weight=0.0)
-_STOPS = {Verdict.ROUGH: Stop.ROUGH, Verdict.CONVERGED: Stop.OPTIMAL}
+_STOPS = {Verdict.ROUGH: Stop.ROUGH, Verdict.SCARCE: Stop.SCARCE, Verdict.CONVERGED: Stop.OPTIMAL}
 
 
 class InteriorPoint(Generic[P]):
@@ -57,7 +57,7 @@ class InteriorPoint(Generic[P]):
         start = self._paths[-1].start
         if self._verdict != Verdict.STALLED:
             self._begin(start, _WITHOUT_COSTS)
-            while (point := self.advance()).stop is Stop.ROUGH:
+            while (point := self.advance()).stop in (Stop.ROUGH, Stop.SCARCE):
                 pass
         if self._verdict == Verdict.STALLED:
             raise SolverError("The interior-point method stalled before the optimum.")

@@ -26,6 +26,8 @@ _PRIMAL_SHIFT = 1e-10
 _DUAL_SHIFT = 1e-5
 """The shifts keep Newton systems solvable under linear costs, and for rows with no interior (a
 ramp of 0). They bend the direction only, so the optimum stays where it is."""
+_NARROW_MW = 10.0
+_NO_INTERIOR_MW = 1e-9
 
 
 def middle(program: Subproblem, jitter: Jitter) -> Floats:
@@ -36,6 +38,13 @@ def middle(program: Subproblem, jitter: Jitter) -> Floats:
     weights = 1 / np.maximum(inset, 1.0) ** 2
     program.factor(0.0, weights, 0.0)
     return program.solve(program.local_transposed(weights * target))
+
+
+def _dual_shifts(program: Subproblem) -> Floats:
+    """A row that gave way by more than its width would keep both its multipliers large."""
+    width = program.upper - program.lower
+    part = np.clip(width, program.finest_mw, _NARROW_MW) / _NARROW_MW
+    return np.asarray(_DUAL_SHIFT * np.where(width > _NO_INTERIOR_MW, part, 1.0))
 
 
 class Path:
@@ -99,7 +108,7 @@ class Path:
                 self.x[is_new] = self.start[is_new] = program.entry()[is_new]
             self._pairs = self._pairs.carried(local_rows)
             self._bounds = carried(self._bounds.reshape(2, -1), local_rows).ravel()
-        self._restart(cold_weight or self._cold_weight_for(is_new=coupling_rows < 0))
+        self._restart(cold_weight or self._cold_weight_for(coupling_rows < 0), variables < 0)
 
     def _cold_weight_for(self, is_new: Bools) -> float:
         if self.errors[-1] <= _LATE_ERROR:  # What shows only near the optimum is a small violation.
@@ -118,7 +127,9 @@ class Path:
         lower, upper = z.reshape(2, -1)
         return self._program.local_transposed(upper - lower)
 
-    def _restart(self, cold_weight: float, *, from_above: bool = False) -> None:
+    def _restart(
+        self, cold_weight: float, is_new: Bools | None = None, *, from_above: bool = False
+    ) -> None:
         """A blend of the last point and a cold start is near the new optimum, yet interior."""
         program = self._program
         self.x = (1 - cold_weight) * self.x + cold_weight * self.start
@@ -136,10 +147,20 @@ class Path:
         pairs = cold = Pairs(slack, multiplier * self._jitter(len(slack)))
         if cold_weight < 1:
             is_new_or_moved = bounds != self._bounds
-            fresh = Pairs(cold.slack, cold_weight * cold.multiplier)
+            fresh = Pairs(cold.slack, cold_weight * cold.multiplier + self._balancing(is_new))
             pairs = self._pairs.blended(cold, cold_weight).unless(is_new_or_moved, fresh)
         self._pairs, self._bounds = pairs, bounds
+        self._give_mw = np.tile(_dual_shifts(program), 2)
         self._groups, self._has_newton_system = program.groups(self.widenings), False
+
+    def _balancing(self, is_new: Bools | None) -> Floats | float:
+        """The multipliers with which the bounds of new variables balance their reduced costs."""
+        if is_new is None or not is_new.any():
+            return 0.0
+        program = self._program
+        costs = self._cost_weight * (program.hessian_times(self.x) + program.linear)
+        reduced = np.where(is_new, costs + program.coupling_transposed(self.y), 0.0)
+        return np.maximum(-self._sides(reduced), 0.0)
 
     def _measure(self) -> Verdict:
         """Set up the Newton system at the point reached, and learn how good that point is."""
@@ -151,7 +172,7 @@ class Path:
         dual_residual = priced + self._sides_transposed(pairs.multiplier)
         self._residual = self._sides(x) + pairs.slack - self._bounds
         # Under prices far above the typical one, a local row would otherwise give way by MW.
-        self._compliance = _DUAL_SHIFT / max(self._price, np.abs(self.y).max() / 100)
+        self._compliance = self._give_mw / max(self._price, np.abs(self.y).max() / 100)
         self._softened = pairs.slack + self._compliance * pairs.multiplier
         weights = pairs.multiplier / self._softened
         program.factor(

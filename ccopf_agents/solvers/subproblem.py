@@ -37,6 +37,8 @@ class Subproblem(Protocol):
     is_balance: Bools
     """Per coupling row: whether it is broken only as a last resort."""
     is_equality: Bools
+    finest_mw: float
+    """The narrowest local row that `factor` can hold beside wide ones without losing those."""
 
     def entry(self) -> Floats:
         """The value at which each variable enters, should it be new in the middle of a solve."""
@@ -77,6 +79,8 @@ class Stop(Enum):
 
     ROUGH = auto()
     """Near enough to the optimum to see what the program lacks."""
+    SCARCE = auto()
+    """Some multiplier is rising steeply, so the program may lack a way to meet its row."""
     OPTIMAL = auto()
     INFEASIBLE = auto()
     """Coupling rows are still broken, or the solver has stalled."""

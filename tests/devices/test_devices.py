@@ -26,6 +26,9 @@ def test_the_reference_day_sheds_and_curtails_what_it_must(method):
     results = solve(load_study(CONFIGS / "ieee39_devices.yaml"), method)
     assert total_mw(results, "shedding", "shed_mw") == pytest.approx(143.639, abs=1e-3)
     assert total_mw(results, "curtailment", "curtailed_mw") == pytest.approx(192.049, abs=1e-3)
+    if method == "secure-sum":
+        # Shedding comes in on the way, with no new start.
+        assert next(iter(results.values())).statistics["newton_steps"] <= 50
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -52,6 +52,7 @@ class DenseSubproblem:
     def __init__(self, program, rows, groups=None):
         self.program, self.a, self.bound = program, program.a[rows], program.b[rows]
         self.linear, self.lower, self.upper = program.q, program.lower, program.upper
+        self.finest_mw = 0.0
         self.is_balance = self.is_equality = program.is_equality[rows]
         coupling = row_keys("rows", rows, np.zeros_like(rows))
         self.keys = Keys(np.arange(len(program.q)), np.arange(len(program.g)), coupling)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccopf_agents.model.arrays import Arrays, Bools
 from ccopf_agents.problem.balances import Balances
-from ccopf_agents.problem.driver import COLD, Refiner, Revision
+from ccopf_agents.problem.driver import Refiner, Revision
 from ccopf_agents.problem.formulation import Formulation
 from ccopf_agents.problem.limits.refiner import LimitRefiner
 from ccopf_agents.problem.party import Party
@@ -17,6 +17,10 @@ from ccopf_agents.solvers.subproblem import Point, Stop
 
 _WANTED = "variables_added"
 _NEARLY_CALLED = 0.5
+_COLD_WEIGHT = 0.1
+_HIGH = 0.25
+_RISE = 10.0
+"""Multipliers above that part of the highest are taken to rise on by this factor."""
 
 Chosen = dict[str, Bools]
 """For each block that has standby elements, some of them."""
@@ -37,13 +41,22 @@ class SheddingRefiner(Refiner[Program]):
     def refine(self, point: Point[Program], votes: Arrays) -> Revision | None:
         return self._admit(self._called) if votes[_WANTED] else None
 
+    def relieve(self, point: Point[Program]) -> Revision | None:
+        """Prices are still rising, so elements come in before they are worth running."""
+        is_high = np.abs(point.y) > _HIGH * np.abs(point.y).max()
+        foreseen = replace(point, y=np.where(is_high, _RISE, 1.0) * point.y)
+        return self._admit_if_wanted(self._called_by_prices(foreseen))
+
     def reconsider(self, point: Point[Program]) -> Revision | None:
         """Broken rows call for elements where prices point to them, and then everywhere."""
-        if point.stop is Stop.INFEASIBLE:
-            for called in self._called_by_prices(point), all_standby(self._formulation):
-                if self._party.total("loosen", self._vote_for(called))[_WANTED]:
-                    return self._admit(called)
-        return None
+        if point.stop is not Stop.INFEASIBLE:
+            return None
+        nearby, everywhere = self._called_by_prices(point), all_standby(self._formulation)
+        return self._admit_if_wanted(nearby) or self._admit_if_wanted(everywhere)
+
+    def _admit_if_wanted(self, called: Chosen) -> Revision | None:
+        votes = self._party.total("loosen", self._vote_for(called))
+        return self._admit(called) if votes[_WANTED] else None
 
     def _called_by_prices(self, point: Point[Program]) -> Chosen:
         if not self._admitted:
@@ -68,7 +81,7 @@ class SheddingRefiner(Refiner[Program]):
         if self._vote_for(called)[_WANTED]:
             self._admitted = {key: self._admitted[key] | called[key] for key in called}
             self.ports = ports_with(self._formulation, self._admitted)
-        return COLD
+        return Revision(_COLD_WEIGHT)
 
 
 def all_standby(formulation: Formulation) -> Chosen:

@@ -107,7 +107,7 @@ DISCLOSURES = (
         "all",
         price="A typical marginal cost",
         multipliers="The prices of the coupling rows at each new start",
-        verdict="Whether to take another step",
+        verdict="Whether to take another step, and whether some price is rising steeply",
         error="The solver's relative error",
         gap="The duality gap, to a factor of 4",
         widen="Whether to join more periods in the Newton matrix",
