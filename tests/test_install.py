@@ -137,7 +137,7 @@ def solve_and_inspect(ccopf, work):
 def use_the_other_solvers_and_readers(ccopf, work):
     """So that every dependency is called, and not only installed."""
     book = openpyxl.Workbook()
-    for row in [("period", "load"), (1, 150), (2, 180)]:
+    for row in [("period", "load_mw"), (1, 150), (2, 180)]:
         book.active.append(row)
     book.save(work / "load.xlsx")
     (work / "sheet.yaml").write_text("{case: case30, load_profile: load.xlsx, protocol: te}")
