@@ -146,7 +146,8 @@ def test_a_killed_run_is_audited_as_far_as_it_went(runs, protocol, tmp_path):
     record.write_bytes(record.read_bytes()[: record.stat().st_size // 4])
     with pytest.raises(InputError, match="ends before the run did"):
         audit_run(folder)
-    (folder / "summary.json").unlink()
+    for summary in folder.rglob("summary.json"):
+        summary.unlink()
     audit = audit_run(folder)
     assert sorted(view.names for view in audit.views) == [("a",), ("b",)]
     assert any("failed" in note for note in audit.notes)
