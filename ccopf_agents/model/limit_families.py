@@ -1,18 +1,23 @@
 """The kinds of network value that have limits, each beside its type in the API."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.limit_family import AcForm, BranchLimits, LimitFamily
-from ccopf_agents.model.network import ANGLE, VOLTAGE, Network
 from ccopf_agents.model.region import Region, named
 from ccopf_agents.model.result import RegionResult
 from ccopf_agents.model.result_table import Columns, ResultColumns
+
+if TYPE_CHECKING:  # The launcher reads this module, and must not wait for scipy.
+    from scipy import sparse
+
+    from ccopf_agents.model.network import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +57,8 @@ class FlowLimits(BranchLimits):
         """A rating holds at both ends. More enters a branch than leaves it, so each direction is
         limited at the end where power enters, and at the other if the resistance is negative.
         """
+        from scipy import sparse
+
         count, gains = len(self.number), self.region.branches.r_pu < 0
         ends = sparse.eye_array(2 * count, 2 * count + network.matrix.shape[1], format="csr")
         each = np.arange(count)
@@ -111,8 +118,7 @@ class VoltageLimits(LimitFamily):
         return {"bus": self.number}
 
     def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
-        own_states = sparse.eye_array(*network.matrix.shape, format="csr")
-        return own_states[VOLTAGE :: network.states_per_bus], np.zeros(len(self.number))
+        return network.voltage, np.zeros(len(self.number))
 
     def name(self, row: int) -> str:
         return f"the voltage range of {self.region.buses.words(self.number[row])}"
@@ -154,8 +160,7 @@ class AngleLimits(BranchLimits):
         return bool(self.limited.any())
 
     def rows(self, network: Network) -> tuple[sparse.csr_array, Floats]:
-        states = sparse.eye_array(network.matrix.shape[1], format="csr")
-        angles_deg = np.degrees(1.0) * states[ANGLE :: network.states_per_bus]
+        angles_deg = np.degrees(1.0) * network.angle
         start, end = positions(self.region.known_buses, self.buses)
         return angles_deg[start] - angles_deg[end], np.zeros(len(self.number))
 

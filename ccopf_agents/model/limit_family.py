@@ -1,17 +1,22 @@
 """What every family of limits has in common. The families themselves are in `limit_families`."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from dataclasses import fields
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ccopf_agents.model.arrays import Bools, Floats, Ints
-from ccopf_agents.model.network import Network
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import LimitedValues, RegionResult
 from ccopf_agents.model.result_table import Columns, ResultTable, counted_rows
+
+if TYPE_CHECKING:  # The launcher reads this module, and must not wait for scipy.
+    from scipy import sparse
+
+    from ccopf_agents.model.network import Network
 
 
 class AcForm(NamedTuple):
@@ -68,6 +73,8 @@ class LimitFamily(ResultTable):
 
     def ac_form(self, network: Network) -> AcForm:
         """By default, the values follow from the AC states as they do from the linear ones."""
+        from scipy import sparse
+
         (matrix, offset), each = self.rows(network), np.arange(len(self.number))
         by_flows = sparse.csr_array((len(each), 2 * len(self.region.branches)))
         return AcForm(sparse.hstack([by_flows, matrix], format="csr"), offset, each, each)

@@ -42,6 +42,16 @@ class Network:
     def own_states(self) -> int:
         return int(self.matrix.shape[0])
 
+    @property
+    def angle(self) -> sparse.csr_array:
+        """The angles of all known buses in radians are `angle @ states`."""
+        return sparse.eye_array(self.matrix.shape[1], format="csr")[ANGLE :: self.states_per_bus]
+
+    @property
+    def voltage(self) -> sparse.csr_array:
+        """The voltages of the own buses are `voltage @ states`."""
+        return sparse.eye_array(*self.matrix.shape, format="csr")[VOLTAGE :: self.states_per_bus]
+
     def states_of(self, buses: Ints) -> Ints:
         """The indices of all states of the buses at these positions."""
         return (buses[:, None] * self.states_per_bus + np.arange(self.states_per_bus)).ravel()

@@ -26,7 +26,7 @@ def test_without_the_map_a_single_iso_learns_totals_and_no_unit():
         assert findings["dispatch"].outcome == findings["loads"].outcome == NOT_RECOVERED
         assert learned["The others' total cost"].error < 1e-9
         assert learned["The others' total net export"].error < 1e-6
-        assert any(q.startswith("Before each Newton step") for q in learned) == (name == run.root)
+        assert any("before each Newton step" in q for q in learned) == (name == run.root)
         assert any("mixed anew" in q for q in learned) == (name == run.roles.solver)
 
 

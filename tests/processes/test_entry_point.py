@@ -10,7 +10,7 @@ import pytest
 
 from ccopf_agents.cli import run
 from ccopf_agents.errors import InputError
-from ccopf_agents.model.federation import ProtocolName, Sharing
+from ccopf_agents.model.federation import Sharing
 from ccopf_agents.run_folder.layout import check_free
 from tests.support.commands import CCOPF, environment
 
@@ -54,9 +54,8 @@ def test_ctrl_c_while_the_commands_load_shows_no_traceback(tmp_path):
     assert (done.returncode, done.stderr) == (130, b"")
 
 
-@pytest.mark.parametrize(("option", "kind"), [("protocol", ProtocolName), ("sharing", Sharing)])
-def test_options_offer_what_a_study_may_name(option, kind):
-    assert get_args(get_type_hints(run.command)[option])[0] == kind
+def test_the_option_sharing_offers_what_a_study_may_name():
+    assert get_args(get_type_hints(run.command)["sharing"])[0] == Sharing
 
 
 def test_a_folder_that_cannot_be_written_is_refused_before_the_solve(tmp_path, monkeypatch):

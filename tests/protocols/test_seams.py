@@ -1,13 +1,10 @@
 """The table of protocols, and what every protocol and back end must keep to."""
 
-from typing import get_args
-
 import numpy as np
 import pytest
 
 from ccopf_agents.central.solve import solve_central
 from ccopf_agents.errors import InputError, SolverError
-from ccopf_agents.model.federation import ProtocolName
 from ccopf_agents.model.limits import Limits
 from ccopf_agents.protocols.preflight import check_runnable
 from ccopf_agents.protocols.table import PROTOCOLS
@@ -18,8 +15,9 @@ from tests.support.federation import objective_of, solve, solve_in_memory
 from tests.support.studies import CONFIGS
 
 
-def test_a_study_may_name_just_the_protocols_in_the_table():
-    assert get_args(ProtocolName) == tuple(PROTOCOLS)
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_a_study_may_name_each_protocol_in_the_table(name):
+    assert load_study(None, {"protocol": name}).federation.protocol == name
 
 
 def test_a_protocol_with_no_entry_is_an_error():

@@ -204,7 +204,8 @@ def test_a_summary_cannot_point_outside_its_folder(run):
 
 @pytest.mark.parametrize("folder", [".", "agents/east"])
 def test_a_run_without_a_summary_counts_as_failed(run, folder):
-    (run / folder / "summary.json").unlink()
+    for summary in run.rglob("summary.json"):
+        summary.unlink()
     opened = open_run_folder(run / folder)
     assert "still going, or it was killed" in opened.summary.error.message
     with pytest.raises(InputError, match="holds no results"):
