@@ -5,6 +5,8 @@ A⁻¹(rhs − C x_far). The rows of −A⁻¹C for its boundary buses are its e
 equivalents form a small system that ties all boundary states to each other.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -62,11 +64,15 @@ class BoundarySystem:
     def sensitivity(self, phase: str, by_state: Floats) -> Floats:
         """Each region learns the total at its own boundary buses only. All call this."""
         own, far = np.split(by_state, [self._own])
-        by_far = far - self._to_far.T @ self._factors.solve(own, trans="T")
-        share = self._system.solve(self._own_far.T @ by_far, trans="T")
+        share = self._charge_by_far @ (far + self._by_far_state.T @ own)
         own = own.copy()
         own[self._edge] += self._sums.addressed(phase, "boundary_charges", share, self._slots)
         return np.asarray(self._factors.solve(own, trans="T"))
+
+    @cached_property
+    def _charge_by_far(self) -> Floats:
+        """All boundary states × this region's far states."""
+        return np.asarray(self._system.solve(self._own_far.T.toarray(), trans="T"))
 
     def publish(self, new_rows: sparse.csr_array, switched: Bools) -> Publication:
         """Others get each only as a row over this region's far states, with no name or bound."""
