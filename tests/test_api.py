@@ -247,6 +247,7 @@ def test_a_script_without_a_main_guard_runs_once_and_is_warned(tmp_path):
     assert "undo" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_risk_sweep_example(tmp_path):
     printed = python(ROOT / "examples" / "risk_sweep.py", cwd=tmp_path).stdout
     costs = [float(cost.replace(",", "")) for cost in re.findall(r"([\d,.]+) \$", printed)]

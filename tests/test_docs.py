@@ -86,12 +86,17 @@ def lines_not_printed(text, output):
     return [line for line in lines if line not in " ".join(output.split())]
 
 
+QUICK_PAGES = {"README.md", "docs/tutorial.md", "docs/plug-ins.md", "docs/series-and-wind.md"}
+"""The commands of the others have quick tests of their own."""
+
+
 def pages_to_run():
     for page in PAGES:
         blocks = runnable_blocks(page.read_text(encoding="utf-8"))
-        if not all(block["slow"] for block in blocks):
+        is_quick = page_id(page) in QUICK_PAGES
+        if is_quick:
             yield pytest.param(page, False, id=page_id(page))
-        if any(block["slow"] for block in blocks):
+        if any(block["slow"] or not is_quick for block in blocks):
             yield pytest.param(page, True, id=f"{page_id(page)}-all", marks=pytest.mark.slow)
 
 

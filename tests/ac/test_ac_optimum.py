@@ -124,9 +124,7 @@ def test_the_reference_studies_hold_under_ac(name):
 
 
 @pytest.mark.parametrize("optimised", [False, True])
-@pytest.mark.parametrize(
-    "seed", [*range(1, 3), *(pytest.param(n, marks=slow) for n in range(3, 11))]
-)
+@pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=slow) for n in range(2, 11))])
 def test_random_devices_hold_under_ac_or_fail_alike(seed, optimised):
     study = random_device_study(seed, optimised=optimised, gaussian=optimised)
     study = replace(study, federation=replace(study.federation, **AC))

@@ -60,7 +60,7 @@ def assert_two_roles_find_much(curvatures_seen_by, roles, unblinded):
 
 @pytest.mark.parametrize(
     ("name", "blurs"),
-    [("ieee39", 1), ("ieee118_all", 4), pytest.param("ieee118_all", 20, marks=pytest.mark.slow)],
+    [("ieee39", 1), pytest.param("ieee118_all", 20, marks=pytest.mark.slow)],
 )
 def test_one_iso_finds_only_the_floor_and_two_roles_what_the_root_did(name, blurs):
     """One run of `ieee118_all` in 25 is above chance by luck. A leak would be so in every run."""
@@ -153,7 +153,7 @@ def test_the_map_holds_no_load_cost_or_capacity():
     [
         (0, {}, {"protocol": "te"}),
         (1, {"optimised": True}, {}),
-        (2, {"periods": 56}, {}),
+        pytest.param(2, {"periods": 56}, {}, marks=pytest.mark.slow),
         (3, {}, {}),
         *(pytest.param(n, {}, {}, marks=pytest.mark.slow) for n in range(4, 60)),
         *(pytest.param(n, {}, {"protocol": "te"}, marks=pytest.mark.slow) for n in range(1, 30)),

@@ -99,6 +99,7 @@ def test_dc_prices_and_flows_equal_pypowers(name, method):
     assert [flows[n][0] for n in numbers] == pytest.approx(branch[:, PF], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["te", "secure-sum"])
 def test_a_real_run_writes_pypowers_prices(tmp_path, protocol):
     (tmp_path / "study.yaml").write_text(json.dumps(congested("case39")))

@@ -230,6 +230,7 @@ def test_no_three_isos_know_all_masks_between_two_parts_of_the_rest(count):
         assert not Graph(rest, shared).unreachable()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", [0, pytest.param(1, marks=pytest.mark.slow), 2])
 def test_a_role_that_is_lost_between_two_steps_is_named_by_the_others(tmp_path, role):
     with deployment.Deployment(tmp_path, protocol="secure-sum", timeout_s=2) as federation:

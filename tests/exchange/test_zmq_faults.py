@@ -46,6 +46,7 @@ def test_a_lost_agent_is_named_by_every_other(transport, blow):
             assert when - struck < TIMEOUT_S + SLACK_S
 
 
+@pytest.mark.slow
 def test_an_agent_that_holds_the_interpreter_is_alive_even_through_a_cut():
     length = 400_000
     with Testbed(line("AB"), "tcp", TIMEOUT_S) as bed:

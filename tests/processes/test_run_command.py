@@ -149,6 +149,7 @@ def test_central_writes_the_same_files_and_prices(built_in, tmp_path):
     assert "sends no messages" in quickly("logs", ".", cwd=tmp_path, expect=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "options"),
     [
@@ -217,6 +218,7 @@ def test_an_infeasible_study_exits_3_and_names_the_limit(tmp_path, command):
     assert not list(tmp_path.rglob("*.csv*"))
 
 
+@pytest.mark.slow
 def test_runs_at_once_from_threads_and_without_fork(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = load_study(SMALL_STUDY, {"regions": 2})

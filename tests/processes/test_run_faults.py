@@ -98,6 +98,7 @@ def test_a_killed_agent_ends_the_run_within_5_s(tmp_path, study):
         assert time.monotonic() - killed < 5
 
 
+@pytest.mark.slow
 @STUDIES
 def test_a_frozen_agent_is_named_and_removed(tmp_path, study):
     with Run(tmp_path, "--timeout", 2, study=study) as run:

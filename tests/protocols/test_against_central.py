@@ -69,6 +69,7 @@ def test_limits_that_are_dropped_too_soon_come_back(numbers, monkeypatch):
     assert max(counts.max(initial=0) for counts in switches.values()) == 3
 
 
+@pytest.mark.slow
 def test_traffic_grows_in_proportion_to_the_horizon():
     def numbers_per_step(days):
         transcript = []
@@ -103,6 +104,7 @@ def test_every_topology(topology, protocol):
     assert_central_optimum(study, protocol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_32_isos_most_with_a_single_bus(protocol):
     """So there are regions with no generator, no load, no wind and no free voltage."""

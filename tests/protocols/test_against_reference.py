@@ -36,7 +36,7 @@ def test_random_devices(seed, method):
     assert_each_draw(draws(random_device_study, seed), method, 1e-8)
 
 
-@pytest.mark.parametrize("seed", seeds([0], 12))
+@pytest.mark.parametrize("seed", seeds([], 12))
 def test_random_devices_over_long_horizons(seed):
     assert_each_draw(draws(random_device_study, seed, periods=56), "secure-sum", 1e-8)
 

@@ -43,7 +43,9 @@ def test_the_weather_day_is_congested_and_has_tiny_availabilities(congested):
     assert optimum.devices["storage"]["charge_mw"].max() > 10
 
 
-@pytest.mark.parametrize("method", ["central", "block", "secure-sum"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("central", marks=pytest.mark.slow), "block", "secure-sum"]
+)
 def test_a_congested_day_with_availabilities_from_weather(congested, method):
     study, optimum = congested
     results = solve(study, method)

@@ -50,6 +50,7 @@ def test_mixtures_that_are_far_from_convex(seed):
     assert_safe_and_no_dearer(feasible(lumpy_study, seed).study, "central")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["central", "secure-sum"])
 def test_polygons_reach_the_cone_programs_optimum_too(method, monkeypatch):
     make = MarginRefiner.__init__

@@ -205,6 +205,7 @@ def test_chosen_shares_have_a_cost_apart_from_energy(browser, tmp_path):
     assert costs == pytest.approx([run.summary.objective - fuel, fuel], abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_schedule_that_ac_overloads_is_not_green(browser, checked):
     physics = json.loads((checked / "verify.json").read_text())["physics"]
     line = {"element": "branch 7", "iso": "x", "period": 1, "linear": 100, "ac": 166, "unit": "MW"}
@@ -367,6 +368,7 @@ def test_the_cost_is_the_same_only_where_verify_says_so(tmp_path, moved_mw, is_s
     assert ("Same cost" in page, "Different cost" in page) == (is_same, not is_same)
 
 
+@pytest.mark.slow
 def test_a_failed_run_shows_where_it_stopped(browser, tmp_path):
     pids = {}
 
@@ -395,6 +397,7 @@ def test_a_failed_run_shows_where_it_stopped(browser, tmp_path):
         assert "no message log of iso5" in page.inner_text("#federation")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solve", [run_federation, run_central])
 def test_no_ac_solution_is_no_isos_fault_and_no_proof(browser, tmp_path, solve):
     keys = {"power_flow": "ac", "balancing": "shared", "limits": {"lines": "none"}}
@@ -418,6 +421,7 @@ def test_an_infeasible_run_names_its_shortfall(browser, tmp_path):
         assert rows_of(page, "#shortfalls") == [["supply", "all", "2", "125 MW"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study",
     [
@@ -452,6 +456,7 @@ def test_awkward_grids(browser, tmp_path, seed):
             assert page.locator("#roles .iso").all_inner_texts() == list(run.summary.roles)
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_messages(browser, checked):
     entry = log_of(checked, REGION_NAMES[0])[-1] | {"direction": "sent", "phase": "many"}
     with (checked / "agents" / REGION_NAMES[0] / "messages.jsonl").open("a") as log:

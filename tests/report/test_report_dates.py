@@ -21,6 +21,7 @@ def browser():
         yield opened
 
 
+@pytest.mark.slow
 def test_a_week_opens_with_its_days(browser, tmp_path):
     farm = wind({"capacity_mw": 300, "forecast": [0.9] * 6 + [0.05] * 162})
     study = dated_and_named(tmp_path, 168, wind=farm | {"curtailment_cost": 0}, shedding_cost=900)

@@ -133,6 +133,7 @@ def test_a_name_in_the_case_yields_to_a_number(tmp_path):
         }
 
 
+@pytest.mark.slow
 def test_one_unit_of_rts_gmlc_is_taken_out_and_the_sun_still_sets(tmp_path):
     pytest.importorskip("dispatches_data")
     path = CONFIGS / "rts_gmlc.yaml"
