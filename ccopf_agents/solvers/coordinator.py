@@ -25,6 +25,8 @@ _TARGET = 1e-12
 _ACCEPTABLE = 1e-9
 _PATIENCE = 4
 """An acceptable error that has not halved in this many steps is as small as rounding allows."""
+_NEAR_TARGET = 10 * _TARGET
+"""Below this, one such step is enough to tell."""
 _SCARCE = 10.0
 _SCARCER = 3.0
 """A multiplier of so many typical prices is reported, and then each rise by this factor."""
@@ -207,7 +209,8 @@ class Coordinator:
 
     def _judge(self, error: float) -> Verdict:
         self._errors.append(error)
-        earlier = min(self._errors[:-_PATIENCE], default=np.inf)
+        patience = _PATIENCE if error > _NEAR_TARGET else 1
+        earlier = min(self._errors[:-patience], default=np.inf)
         if error <= _TARGET or earlier / 2 < error <= _ACCEPTABLE:
             return Verdict.BROKEN if self.overruns().any() else Verdict.CONVERGED
         if len(self._errors) > _STEP_LIMIT or not np.isfinite(error):
