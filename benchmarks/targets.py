@@ -146,12 +146,12 @@ def optimised(bench: Bench) -> None:
     rts["wind"]["error"] = str(CONFIGS / rts["wind"]["error"])
     texas = reference_study("texas2000") | {"balancing": "shared"}
     option = "`participation: optimised`"
-    for label, study in ("`rts_gmlc`", rts), ("`texas2000`, shared balancing", texas):
+    for label, study, most in ("`rts_gmlc`", rts, 4), ("`texas2000`, shared balancing", texas, 2.5):
         changed = write_study(study | {"participation": "optimised"}, bench.folder, "optimised")
         commands = {RUN: ["run", write_study(study, bench.folder)]}
         commands[f"`run`, with {option}"] = ["run", changed]
         without, with_it = bench.measure(label, commands, same_cost=False).values()
-        bench.note(label, f"Time with {option} ÷ without", with_it.seconds / without.seconds, 4)
+        bench.note(label, f"Time with {option} ÷ without", with_it.seconds / without.seconds, most)
 
 
 def pypsa(bench: Bench) -> None:
