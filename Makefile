@@ -1,5 +1,6 @@
 # Every target sets up what it needs in .venv.
-PYTHON ?= python3
+# The tests need OSQP, which has no wheel for Python 3.15 yet.
+PYTHON ?= $(shell command -v python$$(cat .python-version) || echo python3)
 BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1
 

@@ -42,7 +42,7 @@ class Measured:
     def sent_mb(self) -> float:
         return sum(agent.bytes_sent for agent in self.summary.agents) / 1e6
 
-    def cost_error(self, reference: "Measured") -> float:
+    def cost_error(self, reference: Measured) -> float:
         return abs(self.summary.objective / reference.summary.objective - 1)
 
 

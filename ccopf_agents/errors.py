@@ -79,7 +79,7 @@ class InfeasibleError(CcopfError):
         self.shortfalls = tuple(shortfalls)
         super().__init__("\n".join(["The study is infeasible:", *_explained(shortfalls)]).strip())
 
-    def dated(self, time_of: Callable[[int], str]) -> "InfeasibleError":
+    def dated(self, time_of: Callable[[int], str]) -> InfeasibleError:
         return InfeasibleError(_dated(self.shortfalls, time_of))
 
 

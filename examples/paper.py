@@ -103,7 +103,9 @@ def compare_inverses(sizes, repeats):
             apc = figures(exact, invert_by_apc, blocks, *apc_parameters(blocks))
             trials.append([apc, figures(exact, invert_by_masks, blocks, mask_rng)])
         medians = np.median(trials, axis=0).T.ravel()
-        rows.append([size, *map(format, medians, [".1e", ".1e", ".2f", ".3f", ".0f", ".0f"])])
+        rows.append(
+            [size, *map(format, medians, [".1e", ".1e", ".2f", ".3f", ".0f", ".0f"], strict=True)]
+        )
     columns = [f"{m} {f}" for f in ("error", "(CPU s)", "rounds") for m in ("APC", "Masked")]
     print_table("The masked inverse against APC", ["Size", *columns], rows)
 

@@ -68,8 +68,6 @@ def git_url(_):
 
 
 def lowest_versions(folder):
-    if not PROJECT["requires-python"].startswith(">={}.{},".format(*sys.version_info)):
-        pytest.skip("The lowest versions have wheels only for the lowest Python.")
     floors = [
         f"{requirement.name}=={bound.version}"
         for requirement in map(Requirement, PROJECT["dependencies"])

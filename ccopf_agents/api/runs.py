@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,6 @@ from ccopf_agents.run_folder.disclosed import disclosed_in
 from ccopf_agents.run_folder.logs import Entry, recorded_messages, select_messages, whole_digest
 from ccopf_agents.verify.findings import Verification, write_verification
 from ccopf_agents.verify.samples import DEFAULT_SAMPLES
-
-_Table = TypeVar("_Table", bound=ResultColumns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,7 +267,7 @@ class Run:
         place = {name: n for n, name in enumerate(self._run.agents)}
         return sorted(entries, key=lambda entry: place[entry.agent])
 
-    def _table(self, kind: type[_Table]) -> _Table:
+    def _table[T: ResultColumns](self, kind: type[T]) -> T:
         file = next(table.file for table in RESULT_TABLES if table.api is kind)
         return in_words(kind._joined(self._by_iso(file)), self._run)
 
@@ -303,7 +301,7 @@ def compare_runs(
     return comparison
 
 
-def _from_rows(kind: type[_Table], rows: Sequence[tuple[Any, ...]]) -> _Table:
+def _from_rows[T: ResultColumns](kind: type[T], rows: Sequence[tuple[Any, ...]]) -> T:
     def column(values: tuple[Any, ...]) -> NDArray[Any]:
         return np.fromiter(values, object) if isinstance(values[0], tuple) else np.array(values)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,10 @@ from ccopf_agents.model.region import Buses, Generators
 from ccopf_agents.model.result_table import ResultColumns
 from ccopf_agents.run_folder.folder import RunFolder
 
-_Table = TypeVar("_Table", bound=ResultColumns)
 _TITLES = {"generator": "name", **{key: f"{key}_name" for key in ("bus", "from_bus", "to_bus")}}
 
 
-def in_words(table: _Table, run: RunFolder) -> _Table:
+def in_words[T: ResultColumns](table: T, run: RunFolder) -> T:
     """With a further column for each kind of date or name that the study has."""
     columns, calendar = table._columns(), run.federation.calendar
     units = {iso: agent.region.generators for iso, agent in run.agents.items()}

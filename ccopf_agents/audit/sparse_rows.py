@@ -91,7 +91,7 @@ def _line_terms(drops: Floats, first: Floats) -> Floats | None:
     for given in (first, first[:1]):
         target = -columns[:, : len(given)] @ given
         rest = np.linalg.lstsq(columns[:, len(given) :], target, rcond=_EXACT)[0]
-        terms = np.append(given, rest)
+        terms: Floats = np.append(given, rest)
         if np.linalg.norm(columns @ terms) < _EXACT * abs(first[ANGLE]):
             terms = terms.reshape(len(drops), -1)
             is_line = (terms[:, ANGLE] > 1e-4 * first[ANGLE]) & (

@@ -59,7 +59,7 @@ def command(
         raise typer.Exit(1)
 
 
-def _print_findings(audit: "Audit") -> None:
+def _print_findings(audit: Audit) -> None:
     titles = ["data", "outcome", "right", "error", "method"]
     rows = [[f.kind, f.outcome, _count(f), _error(f.error), f.method] for f in audit.findings]
     scope = f"seen by {' + '.join(audit.views[0].names)}"
@@ -72,7 +72,7 @@ def _print_findings(audit: "Audit") -> None:
     print_table(titles, rows, text_columns=(0, 1, 4, 5))
 
 
-def _print_hiding(audit: "Audit") -> None:
+def _print_hiding(audit: Audit) -> None:
     if not audit.hiding:
         return
     print("\nHow well the noise of private sums (PP-AAC) hides an ISO's demand from neighbours:")
@@ -88,7 +88,7 @@ def _print_hiding(audit: "Audit") -> None:
     print_table(["ISO", "demand", "estimated by", "their error"], rows, text_columns=(0, 2))
 
 
-def _print_learned(audit: "Audit") -> None:
+def _print_learned(audit: Audit) -> None:
     from ccopf_agents.audit.result import AS_SENT
 
     view = audit.views[0]
@@ -107,7 +107,7 @@ def _print_learned(audit: "Audit") -> None:
             print(fill(text, 100, initial_indent="- ", subsequent_indent="  "))
 
 
-def _verdict(audit: "Audit") -> Iterator[str]:
+def _verdict(audit: Audit) -> Iterator[str]:
     kinds_by_isos: dict[tuple[str, ...], list[str]] = {}
     for finding in audit.findings:
         if finding.exposed:
@@ -129,7 +129,7 @@ def _verdict(audit: "Audit") -> Iterator[str]:
         yield "The methods tried did not recover most of any ISO's units or loads."
 
 
-def _count(finding: "Finding") -> str:
+def _count(finding: Finding) -> str:
     from ccopf_agents.audit.result import NotTried
 
     if isinstance(finding.method, NotTried):

@@ -45,7 +45,7 @@ def command(
         print("The study is valid. Only a run can tell whether its ramps and limits can be met.")
 
 
-def _print_settings(study: "SplitStudy") -> None:
+def _print_settings(study: SplitStudy) -> None:
     from ccopf_agents.protocols.secure_sum.roles import roles_of
 
     federation, wind = study.federation, study.federation.wind
@@ -71,7 +71,7 @@ def _print_settings(study: "SplitStudy") -> None:
         )
 
 
-def _print_regions(study: "SplitStudy") -> None:
+def _print_regions(study: SplitStudy) -> None:
     from ccopf_agents.exchange.graph import Graph
     from ccopf_agents.files.validation import listing
 
@@ -95,7 +95,7 @@ def _print_regions(study: "SplitStudy") -> None:
     print_table([*titles, "peak MW", "Pmax MW", "talks to"], rows, text_columns=(0, 9))
 
 
-def _print_devices(study: "SplitStudy") -> None:
+def _print_devices(study: SplitStudy) -> None:
     """How many of each kind each ISO has, if the study has any."""
     counts = [
         {key.replace("_", " "): len(device) for key, device in region.devices.items()}
@@ -112,7 +112,7 @@ def _print_devices(study: "SplitStudy") -> None:
         print_table(["ISO", *kinds], rows, text_columns=(0,))
 
 
-def _print_periods(adequacy: "Adequacy") -> None:
+def _print_periods(adequacy: Adequacy) -> None:
     tightest = sorted(adequacy.spare_mw.argsort(kind="stable")[:_PERIODS_SHOWN])
     columns = adequacy.load_mw, adequacy.wind_mw, adequacy.capacity_mw, adequacy.spare_mw
     rows = []

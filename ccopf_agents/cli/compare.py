@@ -51,7 +51,7 @@ def command(
         print_text(f"Page: {page}", to_stderr=as_json)
 
 
-def _print_gains(comparison: "Comparison") -> None:
+def _print_gains(comparison: Comparison) -> None:
     for label, run in (("A", comparison.a), ("B", comparison.b)):
         print_text(f"{label}: {run.folder} ({run.name})")
     for difference in comparison.differences or ["Both runs solve the same study."]:
@@ -67,7 +67,7 @@ def _print_gains(comparison: "Comparison") -> None:
     print("is its cost and payment in A, less those in B.")
 
 
-def _print_changes(comparison: "Comparison") -> None:
+def _print_changes(comparison: Comparison) -> None:
     isos = comparison.isos
     print_table(
         ["$/MWh", "mean A", "mean B", "prices in A", "prices in B"],
@@ -93,16 +93,16 @@ def _print_changes(comparison: "Comparison") -> None:
         print(f"{rest:,} more bind in A or B; --json lists all.")
 
 
-def _print_verdict(comparison: "Comparison") -> None:
+def _print_verdict(comparison: Comparison) -> None:
     print()
     for note in comparison.notes:
         print_text(f"Note: {note}")
     print_text(comparison.verdict)
 
 
-def _mean(figures: "Figures") -> str:
+def _mean(figures: Figures) -> str:
     return "-" if figures.mean_price is None else f"{figures.mean_price:z,.2f}"
 
 
-def _range(figures: "Figures") -> str:
+def _range(figures: Figures) -> str:
     return f"{figures.lowest_price:z,.2f} to {figures.highest_price:z,.2f}"

@@ -129,7 +129,7 @@ def command(
     print(f"Wrote {out}. Name it as `error` under `wind` in a study.")
 
 
-def _source(file: str, options: dict[str, list[str] | None], position: int) -> "SeriesFile":
+def _source(file: str, options: dict[str, list[str] | None], position: int) -> SeriesFile:
     """A file with the first, or the last, value of each option."""
     from ccopf_agents.files.validation import validate
     from ccopf_agents.files.yaml_file import Document

@@ -71,7 +71,7 @@ def command(
 
 
 def _summarise(
-    run: "RunFolder", entries: Sequence["Entry"], agent: str | None, *, as_json: bool
+    run: RunFolder, entries: Sequence[Entry], agent: str | None, *, as_json: bool
 ) -> None:
     from ccopf_agents.run_folder.logs import refusals_of, traffic_by
 
@@ -104,7 +104,7 @@ def _summarise(
         print_listing(["agent", "refusal"], _safe([[n, r.reason] for n, r in refusals]), (0, 1))
 
 
-def _list_disclosed(run: "RunFolder", entries: Sequence["Entry"], *, as_json: bool) -> None:
+def _list_disclosed(run: RunFolder, entries: Sequence[Entry], *, as_json: bool) -> None:
     from ccopf_agents.run_folder.disclosed import disclosed_in, grouped
 
     arrays = disclosed_in(run, entries)
@@ -124,7 +124,7 @@ def _list_disclosed(run: "RunFolder", entries: Sequence["Entry"], *, as_json: bo
             print_text(f"- {array}: {meaning}")
 
 
-def _list_messages(entries: Sequence["Entry"]) -> None:
+def _list_messages(entries: Sequence[Entry]) -> None:
     rows = [
         [
             f"{message.time - entries[0].message.time:.4f}",
@@ -142,7 +142,7 @@ def _list_messages(entries: Sequence["Entry"]) -> None:
     print_listing(titles, _safe(rows), (1, 2, 3, 6, 7))
 
 
-def _show_arrays(entry: "Entry", arrays: "Arrays", *, as_json: bool) -> None:
+def _show_arrays(entry: Entry, arrays: Arrays, *, as_json: bool) -> None:
     if as_json:
         _print_json(message=_plain(entry), values={name: a.tolist() for name, a in arrays.items()})
         return
@@ -158,7 +158,7 @@ def _safe(rows: list[list[str]]) -> list[list[str]]:
     return [[cell if cell.isprintable() else printable(cell) for cell in row] for row in rows]
 
 
-def _plain(entry: "Entry") -> dict[str, object]:
+def _plain(entry: Entry) -> dict[str, object]:
     return {"agent": entry.agent} | entry.message._asdict()
 
 

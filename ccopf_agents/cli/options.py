@@ -51,7 +51,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of table
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
-def load_with_notes(study: Path | None, **overrides: object) -> "SplitStudy":
+def load_with_notes(study: Path | None, **overrides: object) -> SplitStudy:
     from ccopf_agents.study.load import load_study
     from ccopf_agents.study.study import labelled
 

@@ -91,7 +91,7 @@ def size_text(size_bytes: float) -> str:
     return f"{size_bytes:.0f} B"
 
 
-def print_ending(summary: "Summary", folder: Path, *, as_json: bool) -> None:
+def print_ending(summary: Summary, folder: Path, *, as_json: bool) -> None:
     if as_json:
         print(summary.as_json())
     elif summary.objective is not None:
@@ -103,7 +103,7 @@ def print_ending(summary: "Summary", folder: Path, *, as_json: bool) -> None:
     print_text(f"Run folder: {folder}", to_stderr=as_json)
 
 
-def note_reservation(run: "RunFolder") -> None:
+def note_reservation(run: RunFolder) -> None:
     if run.summary.reservation:
         note(f"Note: {run.path}: {run.summary.reservation}")
 
@@ -113,7 +113,7 @@ def print_caveats(caveats: Sequence[str], *, as_json: bool) -> None:
         print_text(f"Warning: {caveat}", to_stderr=as_json)
 
 
-def _print_steps(summary: "Summary") -> None:
+def _print_steps(summary: Summary) -> None:
     steps = summary.steps
     if summary.protocol == "central":
         return
@@ -127,7 +127,7 @@ def _print_steps(summary: "Summary") -> None:
     )
 
 
-def _print_isos(summary: "Summary") -> None:
+def _print_isos(summary: Summary) -> None:
     columns = _ALWAYS | {title: key for title, key in _IF_ANY.items() if summary.total(key)}
     rows = [
         [
@@ -140,7 +140,7 @@ def _print_isos(summary: "Summary") -> None:
     print_table(["ISO", *columns, "prices $/MWh"], rows, text_columns=[0])
 
 
-def _print_limits(summary: "Summary") -> None:
+def _print_limits(summary: Summary) -> None:
     limits = [(limit, agent.name) for agent in summary.agents for limit in agent.binding_limits]
     limits.sort(key=lambda entry: -entry[0].saving)
     if not limits:
@@ -156,7 +156,7 @@ def _print_limits(summary: "Summary") -> None:
     print(f"Worth is the saving from 1 MW, 0.001 p.u. or 0.1 degrees more room.{rest}")
 
 
-def _print_cost(summary: "Summary") -> None:
+def _print_cost(summary: Summary) -> None:
     count, own = len(summary.agents), summary.agents[0]
     if summary.scope == "agent":
         detail = f"of which {own.name} {own.own_cost:,.2f} $"

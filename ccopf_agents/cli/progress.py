@@ -136,7 +136,7 @@ class _Board:
                 row.state, row.ended = f"stopped in {row.state}", time.monotonic()
         self._live.stop()
 
-    def _table(self) -> "Table":
+    def _table(self) -> Table:
         from rich.table import Column, Table
         from rich.text import Text
 

@@ -1,7 +1,5 @@
 """`ccopf verify`"""
 
-from __future__ import annotations
-
 import shutil
 import textwrap
 from collections.abc import Iterator

@@ -63,7 +63,7 @@ def parse_entry(
     """The fields named in `types`, or None for a last line that was cut short."""
     try:
         entry = json.loads(line)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         if _START_OF_ENTRY.fullmatch(line):
             return None
         entry = None

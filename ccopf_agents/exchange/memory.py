@@ -4,15 +4,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ccopf_agents.errors import PeerError
 from ccopf_agents.exchange.channel import Arrays, Channel, Spec, check_arrays
 from ccopf_agents.exchange.graph import Graph
-
-Outcome = TypeVar("Outcome")
 
 
 class Message(NamedTuple):
@@ -61,7 +59,7 @@ class MemoryChannel(Channel):
         """Nothing is recorded here."""
 
 
-def run_in_threads(
+def run_in_threads[Outcome](
     graph: Graph, agent: Callable[[Channel], Outcome], transcript: list[Message] | None = None
 ) -> dict[str, Outcome]:
     """What `agent` returns at each member. Raises the failure that caused any others."""

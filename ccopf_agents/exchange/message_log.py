@@ -44,7 +44,7 @@ class MessageLog:
         self._journal = Journal(folder / LOG_NAME)
 
     def write(
-        self, when: float, direction: str, peer: str, step: str, packet: "Packet", digest: str
+        self, when: float, direction: str, peer: str, step: str, packet: Packet, digest: str
     ) -> None:
         parts = _route_fields(direction, peer, step), _layout_fields(packet.layout)
         self._journal.append(_LINE % (when, *parts, packet.round, digest.encode()))
@@ -117,7 +117,7 @@ def _route_fields(direction: str, peer: str, step: str) -> bytes:
 
 
 @lru_cache(maxsize=512)
-def _layout_fields(layout: "Layout") -> bytes:
+def _layout_fields(layout: Layout) -> bytes:
     shapes = {name: spec.shape for name, spec in layout.specs.items()}
     return _fields(phase=layout.phase, bytes=layout.size, arrays=shapes)
 

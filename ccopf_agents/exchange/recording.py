@@ -29,7 +29,7 @@ class Payload:
     path: Path
     offset: int
 
-    def arrays(self) -> "Arrays":
+    def arrays(self) -> Arrays:
         """Read the arrays from the file."""
         from ccopf_agents.exchange import wire  # Listing payloads needs no numpy.
 
@@ -50,7 +50,7 @@ class Recorder:
         self._journal = Journal(folder / RECORD_NAME)
 
     def write(
-        self, direction: str, peers: Sequence[str], step: str, packet: "Packet", digest: str
+        self, direction: str, peers: Sequence[str], step: str, packet: Packet, digest: str
     ) -> None:
         self._journal.append_entry(
             direction=direction,

@@ -101,7 +101,7 @@ def parse_json(text: Buffer) -> Any:
     """JSON from another ISO."""
     try:
         return json.loads(str(text, "utf-8"))
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         raise MalformedError("it is not JSON where it should be") from None
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Discriminator, Field, Tag, create_model
@@ -12,7 +12,6 @@ from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.table import REQUIRED, Column, Table
 
-_Table = TypeVar("_Table", bound=Table)
 _LARGEST_NUMBER = 2**53
 
 
@@ -27,9 +26,9 @@ def entry_model(
     return create_model(f"{table.__name__}Entry", __base__=base, **declared)
 
 
-def table_of(
-    table: type[_Table], entries: Sequence[BaseModel], periods: int, **ready: Any
-) -> _Table:
+def table_of[T: Table](
+    table: type[T], entries: Sequence[BaseModel], periods: int, **ready: Any
+) -> T:
     """`ready` holds the columns that are not plain values. Lists must have `periods` values."""
     for name, column in table.columns().items():
         if name in ready:

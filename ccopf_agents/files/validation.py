@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ValidationError
 from pydantic_core import ErrorDetails
@@ -11,7 +11,6 @@ from pydantic_core import ErrorDetails
 from ccopf_agents.errors import InputError
 from ccopf_agents.files.yaml_file import Document, Place, printable
 
-_Model = TypeVar("_Model", bound=BaseModel)
 _ERRORS_SHOWN = 5
 _WANTED = {
     "dict_type": "`key: value` entries",
@@ -38,7 +37,7 @@ Name = Annotated[str, BeforeValidator(_as_text)]
 """Text that may look like a number."""
 
 
-def validate(model: type[_Model], document: Document) -> _Model:
+def validate[T: BaseModel](model: type[T], document: Document) -> T:
     """`document` as a `model`. Every error names the file, the line and the key.
 
     A union's branches must be tagged in angle brackets, such as `<list>`, to stay out of the key.

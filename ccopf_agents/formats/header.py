@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import RootModel
 
@@ -15,11 +15,10 @@ from ccopf_agents.files.text import read_text
 from ccopf_agents.files.validation import validate
 from ccopf_agents.files.yaml_file import Document, Place
 
-_Content = TypeVar("_Content")
 _JSON_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"(\s*:)?|[\[\]{}]')
 
 
-def read_json(path: Path, kind: type[_Content], name: str, version: int) -> _Content:
+def read_json[T](path: Path, kind: type[T], name: str, version: int) -> T:
     """A file of the format `name`, of `version` or an earlier one, as a dataclass or a model."""
     document = parse_json(read_text(path), str(path))
     check_format(document, name, version)
@@ -86,5 +85,5 @@ def parse_json(text: str, source: str) -> Document:
             f"{source}, line {error.lineno}: this is not valid JSON ({error.msg}). "
             "Check the commas, brackets and quotes."
         ) from None
-    except (RecursionError, ValueError):
+    except RecursionError, ValueError:
         raise InputError(f"{source} is nested too deeply, or holds too long a number.") from None

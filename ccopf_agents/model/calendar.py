@@ -75,7 +75,7 @@ class Calendar:
         zones = dict.fromkeys(str(time.tzinfo) for time in self.times if time.tzinfo)
         return f"{words} ({', then '.join(zones)})" if zones else words
 
-    def difference(self, other: "Calendar") -> str:
+    def difference(self, other: Calendar) -> str:
         """The first period that `other` begins at another time than these series do, or empty."""
         for period, pair in enumerate(zip(self.times, other.times, strict=False), start=1):
             is_zoned = all(time.tzinfo for time in pair)

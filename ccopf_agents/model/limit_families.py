@@ -1,7 +1,5 @@
 """The kinds of network value that have limits, each beside its type in the API."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 

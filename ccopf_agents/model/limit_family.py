@@ -1,7 +1,5 @@
 """What every family of limits has in common. The families themselves are in `limit_families`."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple

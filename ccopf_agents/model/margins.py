@@ -74,7 +74,7 @@ class Margins:
         self, sign: Floats, value: Ints, period: Ints, answer: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """`toward`, and its first and second derivative in the answer."""
-        sign, value, period, answer = np.broadcast_arrays(sign, value, period, answer)
+        value, period = _spread(value, period, over=(sign, answer))
         weights, means, deviations = self._components(sign, value, period, answer)
         margin = -mixture_quantile(weights, -means, deviations, self._risk)
         mixture = self._mixture_of[period]
@@ -109,7 +109,7 @@ class Margins:
     def _components(
         self, sign: Floats, value: Ints, period: Ints, answer: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        sign, value, period, answer = np.broadcast_arrays(sign, value, period, answer)
+        value, period = _spread(value, period, over=(sign, answer))
         mixture = self._mixture_of[period]
         beyond = answer - self._steadiest[mixture, value]
         means = sign * (self._mean[:, mixture, value] - beyond * self._total_mean[:, mixture])
@@ -117,3 +117,9 @@ class Margins:
             beyond * self._total_variance[:, mixture] - 2 * self._covariance[:, mixture, value]
         )
         return self._weights[:, mixture], means, np.sqrt(np.maximum(variances, 0.0))
+
+
+def _spread(*indices: Ints, over: tuple[Floats, ...]) -> list[Ints]:
+    """In the shape of all the arrays together, so that what they pick lines up by component."""
+    shape = np.broadcast_shapes(*map(np.shape, (*indices, *over)))
+    return [np.broadcast_to(index, shape) for index in indices]

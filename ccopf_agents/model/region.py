@@ -177,7 +177,7 @@ class Region:
         """The own buses and then the far ends of tie lines, as the network's states run."""
         return np.append(self.buses.number, np.array(list(self.far_buses), dtype=np.int64))
 
-    def on_base(self, base_mva: float) -> "Region":
+    def on_base(self, base_mva: float) -> Region:
         """The same region with its impedances per unit of `base_mva`."""
         ratio = base_mva / self.base_mva
         branches = replace(

@@ -74,7 +74,7 @@ class RegionResult:
     @classmethod
     def of(
         cls, schedule: Schedule, limited: Mapping[str, LimitedValues], **rest: Any
-    ) -> "RegionResult":
+    ) -> RegionResult:
         return cls(**schedule._asdict(), limits=limited, **rest)
 
     @property

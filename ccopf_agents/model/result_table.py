@@ -56,7 +56,7 @@ class ResultColumns:
         )
         return type(self)(**kept, _words=words)
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> pandas.DataFrame:
         try:
             import pandas
         except ImportError:

@@ -109,7 +109,7 @@ class Wind:
     error: WindError
 
     @classmethod
-    def none(cls, periods: int) -> "Wind":
+    def none(cls, periods: int) -> Wind:
         error = WindError((Mixture(np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0))),))
         return cls((), np.zeros(0), np.zeros(0), np.zeros((0, periods)), error)
 
@@ -120,7 +120,7 @@ class Wind:
     @property
     def forecast_mw(self) -> Floats:
         """All farms together, per period."""
-        return self.capacity_mw @ self.forecast
+        return np.asarray(self.capacity_mw @ self.forecast)
 
     @cached_property
     def mixture_of_period(self) -> Ints:
@@ -136,7 +136,7 @@ class Wind:
             spread = (means_mw - mixture.weights @ means_mw) ** 2
             within = mixture.covariances @ self.capacity_mw @ self.capacity_mw
             variances.append(mixture.weights @ (within + spread))
-        return np.maximum(variances, 0.0)[self.mixture_of_period]
+        return np.asarray(np.maximum(variances, 0.0)[self.mixture_of_period])
 
     def mixtures_in_use(self) -> Iterator[tuple[Mixture, Ints]]:
         """Each mixture that applies, with the indices of its periods."""

@@ -53,7 +53,7 @@ class Dispatch:
         federation: Federation,
         balances: Callable[[Formulation, Ready], Balances] = Balances,
         most_new_limits: int = WORST_LIMITS,
-    ) -> "Dispatch":
+    ) -> Dispatch:
         """All parties agree on the units' shares, and learn how wind errors move their states."""
         sum_ranges = partial(party.total, "range")
         own, ready = formulate(region, federation, party.network, sum_ranges, party.total)

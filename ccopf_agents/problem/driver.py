@@ -1,14 +1,14 @@
 """The one loop around a solver. At each of its pauses, refiners may change the program."""
 
 from collections.abc import Callable, Sequence
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ccopf_agents.model.arrays import Arrays, Floats
 from ccopf_agents.problem.program import Draft
 from ccopf_agents.solvers.pool import Total
-from ccopf_agents.solvers.subproblem import P, Point, Solver, Stop
+from ccopf_agents.solvers.subproblem import Point, Solver, Stop, Subproblem
 
 
 class Revision(NamedTuple):
@@ -21,7 +21,7 @@ class Revision(NamedTuple):
 COLD = Revision(1.0)
 
 
-class Refiner(Generic[P]):
+class Refiner[P: Subproblem]:
     """Holds what the party has learned about one part of the problem that starts out simplified.
 
     All parties call each method together, and get the same answer. At a rough or an optimal point,
@@ -54,7 +54,7 @@ class Refiner(Generic[P]):
         return None
 
 
-def drive(
+def drive[P: Subproblem](
     solver: Solver[P], build: Callable[[], P], refiners: Sequence[Refiner[P]], total: Total
 ) -> tuple[Point[P], Floats]:
     """The last point, and each coupling row's overrun. These are all 0 at an optimum."""
@@ -69,7 +69,9 @@ def drive(
             return broken
 
 
-def _review(point: Point[P], refiners: Sequence[Refiner[P]], total: Total) -> Revision | None:
+def _review[P: Subproblem](
+    point: Point[P], refiners: Sequence[Refiner[P]], total: Total
+) -> Revision | None:
     if point.stop is Stop.SCARCE:
         return next(filter(None, (refiner.relieve(point) for refiner in refiners)), None)
     if point.stop is Stop.ROUGH and point.error > min(r.wanted_error for r in refiners):

@@ -43,7 +43,7 @@ class Rows:
     since: Ints | int = 0
     """The publication that brought each row in."""
 
-    def plus(self, by_port: Floats, constant: Floats) -> "Rows":
+    def plus(self, by_port: Floats, constant: Floats) -> Rows:
         """With more on the left-hand side: `by_port` on the devices' outputs, and a constant."""
         terms = {**self.terms, DEVICES: self.terms[DEVICES] + by_port}
         return replace(self, terms=terms, own_bound=self.own_bound - constant)

@@ -56,7 +56,9 @@ def in_order(blocks: Sequence[tuple[RowKeys, Ints | int]]) -> RowKeys:
     Each block comes with its rows' publications, or 0 for rows that are there from the start.
     """
     since = np.concatenate([np.broadcast_to(since, len(keys)) for keys, since in blocks])
-    return np.concatenate([keys for keys, _ in blocks])[np.argsort(since, kind="stable")]
+    return np.asarray(
+        np.concatenate([keys for keys, _ in blocks])[np.argsort(since, kind="stable")]
+    )
 
 
 def worst_first(keys: RowKeys, overruns: Floats) -> list[tuple[RowKey, float]]:

@@ -38,7 +38,7 @@ class StepBegun:
 @dataclass(frozen=True)
 class Ended:
     iso: str
-    summary: "Summary"
+    summary: Summary
 
 
 @dataclass(frozen=True)

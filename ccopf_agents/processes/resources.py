@@ -67,7 +67,7 @@ def defer_numpy_tools() -> None:
             setattr(numpy, name, module)
 
 
-def allow_open_files(federation: "Federation", only: str | None = None) -> None:
+def allow_open_files(federation: Federation, only: str | None = None) -> None:
     """Raise the limit for a run of every agent here, or of `only` one. Refuse if it cannot be.
 
     libzmq aborts a process that reaches the limit.

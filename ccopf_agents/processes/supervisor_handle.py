@@ -82,7 +82,7 @@ class Supervisor:
         self._agents_started = True
         self._write(b"\n")
 
-    def next_event(self, timeout_s: float) -> "Event | None":
+    def next_event(self, timeout_s: float) -> Event | None:
         """None after `timeout_s`. Raises `EOFError` once the supervisor is gone."""
         try:
             event = self._events.get(timeout=timeout_s)

@@ -39,7 +39,7 @@ class Disclosure:
     made_by: tuple[Role, ...] = ()
     """If only roles make these arrays. Other ISOs then merely pass them on."""
 
-    def by(self, *roles: Role) -> "Disclosure":
+    def by(self, *roles: Role) -> Disclosure:
         return replace(self, made_by=roles)
 
 

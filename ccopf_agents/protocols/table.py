@@ -51,7 +51,7 @@ def name_fault(name: str) -> str | None:
     return None
 
 
-def _installed() -> list["EntryPoint"]:
+def _installed() -> list[EntryPoint]:
     """Looking opens a file in every installed package, so our own protocols never do."""
     from importlib.metadata import entry_points
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ MOST_LISTED = 200_000
 _DIGEST_LENGTH = 12
 
 Logs = dict[str, list[LoggedMessage]]
-_Value = TypeVar("_Value", bound=Hashable)
 
 
 class Message(NamedTuple):
@@ -71,8 +70,8 @@ def table_data(messages: Sequence[Message], start: float) -> dict[str, object]:
     }
 
 
-def _coded(values: Iterable[_Value]) -> tuple[list[_Value], list[int]]:
-    codes: dict[_Value, int] = {}
+def _coded[T: Hashable](values: Iterable[T]) -> tuple[list[T], list[int]]:
+    codes: dict[T, int] = {}
     column = [codes.setdefault(value, len(codes)) for value in values]
     return list(codes), column
 

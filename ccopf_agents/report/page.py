@@ -63,7 +63,7 @@ def _results(run: RunFolder) -> Content:
         try:
             central = solve_reference(run)
             central_status = "optimal" if central else "infeasible"
-        except (NoAcSolutionError, SolverError):
+        except NoAcSolutionError, SolverError:
             central_status = "unsolved"
     errors = wind.list_errors(run.federation)
     content: Content = {

@@ -52,8 +52,7 @@ def place(regions: Sequence[Region], ties: Ints, rim: float) -> list[Disc]:
 
 def _by_distance(count: int, edges: Ints) -> Floats:
     """Points about as far apart as the nodes are in hops: multidimensional scaling on pivots."""
-    ends = edges.T.astype(np.int32)  # SciPy 1.14 searches no graph with wider indices.
-    graph = sparse.csr_array((np.ones(len(edges)), tuple(ends)), shape=(count, count))
+    graph = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(count, count))
     hops, nearest = [], np.full(count, np.inf)
     for _ in range(min(count, _PIVOTS)):
         hops.append(shortest_path(graph, directed=False, unweighted=True, indices=nearest.argmax()))

@@ -42,7 +42,7 @@ def report_reserves(isos: Sequence[SolvedIso]) -> ReserveReport | None:
     for iso, own in held.items():
         means = np.mean([own.share, own.up_mw, own.down_mw], axis=2)
         totals.append(Holder(iso, None, *means.sum(axis=1)))
-        names = map(named, iso.region.generators.number, iso.region.generators.name)
+        names = map(named, iso.region.generators.number, iso.region.generators.name, strict=True)
         units += [Holder(iso, name, *row) for name, row in zip(names, means.T, strict=True)]
     units = sorted((u for u in units if u.share >= _NOTICEABLE_SHARE), key=lambda u: -u.share)
     return ReserveReport(totals, units, _chart(held))

@@ -148,7 +148,7 @@ def _errors(wind: Wind, errors: Sequence[Error]) -> Chart:
 
 
 def _variances(wind: Wind, mixture: Mixture) -> Floats:
-    return mixture.covariances @ wind.capacity_mw @ wind.capacity_mw
+    return np.asarray(mixture.covariances @ wind.capacity_mw @ wind.capacity_mw)
 
 
 def _density(wind: Wind, mixture: Mixture, band_mw: tuple[float, float]) -> tuple[Floats, Floats]:

@@ -1,7 +1,5 @@
 """Read a run folder: that of a whole federation, or of a single ISO."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path

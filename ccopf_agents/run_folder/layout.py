@@ -214,7 +214,7 @@ def _is_finished_run(folder: Path) -> bool:
         # An agent writes this one before its goodbye.
         is_early = (summary.get("scope"), summary.get("status")) == ("agent", "unconfirmed")
         return summary["format"] == RUN_FORMAT and not is_early
-    except (OSError, ValueError, AttributeError, KeyError):
+    except OSError, ValueError, AttributeError, KeyError:
         return False
 
 

@@ -102,7 +102,7 @@ def whole_digest(start: str, digests: Collection[str]) -> str:
     return matches[0]
 
 
-def read_recorded(run: RunFolder, entries: Sequence[Entry], digest: str) -> tuple[Entry, "Arrays"]:
+def read_recorded(run: RunFolder, entries: Sequence[Entry], digest: str) -> tuple[Entry, Arrays]:
     """The one message of `entries` whose digest starts with `digest`, and its arrays."""
     first = {entry.message.digest: entry for entry in reversed(entries)}
     whole = whole_digest(digest, first)

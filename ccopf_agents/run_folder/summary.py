@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Literal, Self
 
 from ccopf_agents.errors import (
     CcopfError,
@@ -61,7 +61,7 @@ class Failure:
         return PeerError(self.iso, self.message) if self.iso else FederationError(self.message)
 
 
-Verdict: TypeAlias = "RegionResult | InfeasibleError | Failure"
+type Verdict = RegionResult | InfeasibleError | Failure
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class AgentSummary:
             timeline=timeline,
         )
 
-    def without_result(self) -> "AgentSummary":
+    def without_result(self) -> AgentSummary:
         bare = AgentSummary(self.name, self.pid, peak_memory_bytes=self.peak_memory_bytes)
         return replace(bare, convergence=self.convergence).with_steps(self.steps, self.timeline)
 
@@ -147,7 +147,7 @@ class Summary:
     agents: tuple[AgentSummary, ...] = ()
 
     @classmethod
-    def begun(cls, federation: "Federation", started: float, *, recorded: bool = False) -> Self:
+    def begun(cls, federation: Federation, started: float, *, recorded: bool = False) -> Self:
         """What is known of a whole run before it has a verdict."""
         return cls(
             scope="federation",
@@ -210,7 +210,7 @@ class Summary:
             return replace(self, status="unconfirmed", error=failure, seconds=ended.seconds)
         return ended
 
-    def joined(self, parts: Sequence["Summary"]) -> Self:
+    def joined(self, parts: Sequence[Summary]) -> Self:
         """Of the whole run, from every ISO's own summary. It has a result only if all have."""
         agents, first = tuple(part.agents[0] for part in parts), parts[0]
         whole = replace(

@@ -25,7 +25,7 @@ class Band(NamedTuple):
         return np.concatenate([packed(self.blocks), *self.joins], axis=None)
 
     @classmethod
-    def unpacked(cls, values: NDArray[Any], sizes: Sequence[int]) -> "Band":
+    def unpacked(cls, values: NDArray[Any], sizes: Sequence[int]) -> Band:
         joins, start = [], sum(size * (size + 1) // 2 for size in sizes)
         for earlier, later in pairwise(sizes):
             joins.append(values[start : start + later * earlier].reshape(later, earlier))
@@ -33,11 +33,11 @@ class Band(NamedTuple):
         return cls(list(unpacked(values, sizes)), joins)
 
     @classmethod
-    def zeros(cls, sizes: Sequence[int]) -> "Band":
+    def zeros(cls, sizes: Sequence[int]) -> Band:
         joins = [np.zeros((later, earlier)) for earlier, later in pairwise(sizes)]
         return cls([np.zeros((size, size)) for size in sizes], joins)
 
-    def add(self, other: "Band") -> "Band":
+    def add(self, other: Band) -> Band:
         """In place."""
         for own, added in zip(self.blocks + self.joins, other.blocks + other.joins, strict=True):
             own += added

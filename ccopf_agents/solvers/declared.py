@@ -42,7 +42,7 @@ class Declared(Variables):
         """As in `schur_band`, each port's ties are cut once in each inner group."""
         spans = [np.arange(period[group[0]], period[group[-1]] + 1) for group in groups]
         near = [np.concatenate(spans[max(n - 1, 0) : n + 2]) for n in range(len(spans))]
-        ties = list(map(self._ties, near, spans))
+        ties = list(map(self._ties, near, spans, strict=True))
         stretch = np.zeros((len(self.ports), self.fixed.shape[1]), dtype=np.int64)
         """Port × period: how many cuts lie before it."""
         for n in range(1, len(groups) - 1):

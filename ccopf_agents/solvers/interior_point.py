@@ -3,8 +3,6 @@
 A party keeps its variables and local rows to itself.
 """
 
-from typing import Generic
-
 import numpy as np
 
 from ccopf_agents.errors import SolverError
@@ -12,7 +10,7 @@ from ccopf_agents.model.arrays import Arrays, Floats
 from ccopf_agents.solvers.coordinator import Prices, Verdict
 from ccopf_agents.solvers.path import Path, middle
 from ccopf_agents.solvers.pool import NewtonPool
-from ccopf_agents.solvers.subproblem import P, Point, Stop
+from ccopf_agents.solvers.subproblem import Point, Stop, Subproblem
 
 _PENALTIES = (1e3, 1e6, 1e9)
 """The price of breaking a coupling row, in typical marginal costs."""
@@ -20,7 +18,7 @@ _WITHOUT_COSTS = Prices(typical=1.0, penalty=1.0, balance_penalty=100.0, cost_we
 _STOPS = {Verdict.ROUGH: Stop.ROUGH, Verdict.SCARCE: Stop.SCARCE, Verdict.CONVERGED: Stop.OPTIMAL}
 
 
-class InteriorPoint(Generic[P]):
+class InteriorPoint[P: Subproblem]:
     """A `Solver`. With `blur`, the start and each step's targets get private random factors.
 
     Otherwise a unit's whole path follows from its few numbers and the public decisions, and a

@@ -34,12 +34,12 @@ class StepRule(NamedTuple):
     """A typical multiplier."""
 
     @classmethod
-    def strict(cls, error: float) -> "StepRule":
+    def strict(cls, error: float) -> StepRule:
         """Near the optimum a step may go nearer the bounds, or the gap could not shrink faster."""
         return cls(1 - min(max(10 * error, 1e-4), 5e-3))
 
     @classmethod
-    def lenient(cls, error: float, gap: float, price: float) -> "StepRule":
+    def lenient(cls, error: float, gap: float, price: float) -> StepRule:
         """Near the optimum steps are long anyway, and get no leeway."""
         return cls(cls.strict(error).reach, _LEEWAY * gap * (error > _STRICT_ERROR), price)
 
@@ -55,42 +55,42 @@ class Pairs:
     def products(self) -> Floats:
         return self.slack * self.multiplier
 
-    def moved(self, direction: "Pairs", primal: float, dual: float) -> "Pairs":
+    def moved(self, direction: Pairs, primal: float, dual: float) -> Pairs:
         return Pairs(
             self.slack + primal * direction.slack, self.multiplier + dual * direction.multiplier
         )
 
-    def blended(self, other: "Pairs", weight: float) -> "Pairs":
+    def blended(self, other: Pairs, weight: float) -> Pairs:
         return Pairs(
             (1 - weight) * self.slack + weight * other.slack,
             (1 - weight) * self.multiplier + weight * other.multiplier,
         )
 
-    def unless(self, is_replaced: Bools, other: "Pairs") -> "Pairs":
+    def unless(self, is_replaced: Bools, other: Pairs) -> Pairs:
         return Pairs(
             np.where(is_replaced, other.slack, self.slack),
             np.where(is_replaced, other.multiplier, self.multiplier),
         )
 
-    def carried(self, origin: Ints) -> "Pairs":
+    def carried(self, origin: Ints) -> Pairs:
         """Into another program, for rows with two pairs each. New rows get NaN."""
         both = carried(np.reshape([self.slack, self.multiplier], (2, 2, -1)), origin)
         return Pairs(*both.reshape(2, -1))
 
-    def second_order(self, direction: "Pairs") -> Floats:
+    def second_order(self, direction: Pairs) -> Floats:
         """What Newton's method misses of the products. A fall far past 0 will never be taken."""
         slack = np.maximum(direction.slack, -_LONGEST_FALL * self.slack)
         return np.asarray(
             slack * np.maximum(direction.multiplier, -_LONGEST_FALL * self.multiplier)
         )
 
-    def refused_steps(self, direction: "Pairs", rule: StepRule) -> Bools:
+    def refused_steps(self, direction: Pairs, rule: StepRule) -> Bools:
         """Primal and dual × ladder: the steps that break the rule."""
         slack, multiplier = (self.slack, direction.slack), (self.multiplier, direction.multiplier)
         primal = _refused(*slack, *multiplier, _LEAST_PRICE * rule.price, rule)
         return np.array([primal, _refused(*multiplier, *slack, 0.0, rule)])
 
-    def put_back(self, before: "Pairs", reach: float, aimed_product: float) -> None:
+    def put_back(self, before: Pairs, reach: float, aimed_product: float) -> None:
         """Lift the pairs that have fallen too far. The next step mends the rows this breaks."""
         kept = np.array([self.slack / before.slack, self.multiplier / before.multiplier])
         fallen = np.flatnonzero(kept.min(axis=0) < 1 - reach)

@@ -97,7 +97,9 @@ class Path:
 
     def switch(self, program: Subproblem, cold_weight: float | None) -> None:
         """As `Solver.load`."""
-        variables, local_rows, coupling_rows = map(origins, self._program.keys, program.keys)
+        variables, local_rows, coupling_rows = map(
+            origins, self._program.keys, program.keys, strict=True
+        )
         self._program = program
         self._coordinator.switch(program, coupling_rows)
         if cold_weight == 1:

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from scipy import sparse
 from ccopf_agents.errors import InputError, SolverError
 from ccopf_agents.model.arrays import Floats
 
-Matrix: TypeAlias = Floats | sparse.csr_array
+type Matrix = Floats | sparse.csr_array
 
 FEASIBLE_MW = 2e-5
 _SAME_COST = 1e-6

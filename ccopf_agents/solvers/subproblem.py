@@ -7,7 +7,7 @@ subject to  lower ≤ G x ≤ upper        for each party: the local rows
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,11 +86,8 @@ class Stop(Enum):
     """Coupling rows are still broken, or the solver has stalled."""
 
 
-P = TypeVar("P", bound=Subproblem)
-
-
 @dataclass(frozen=True, eq=False)
-class Point(Generic[P]):
+class Point[P: Subproblem]:
     """Where a solver has paused."""
 
     stop: Stop
@@ -114,7 +111,7 @@ class Point(Generic[P]):
         return self.y[self.rows(block)]
 
 
-class Solver(Protocol[P]):
+class Solver[P: Subproblem](Protocol):
     """All parties make the same calls in the same order."""
 
     statistics: dict[str, int]

@@ -24,7 +24,7 @@ def calendar_of(files: Mapping[Timeline, Ints], periods: int, period_hours: floa
         try:
             calendar = _calendar(timeline, rows, undated)
             days = [time.toordinal() for time in calendar.times]
-        except (OverflowError, ValueError):  # At the very start or end of the calendar.
+        except OverflowError, ValueError:  # At the very start or end of the calendar.
             continue
         # Periods that are counted through a day need not have the study's length.
         if days == timeline.days[rows].tolist():

@@ -123,7 +123,7 @@ def _limited_buses(case: Case, limits: LimitsSection, document: Document) -> Bus
         v_min_pu[row], v_max_pu[row] = limits.voltage_pu[number]
     limited = np.isin(buses.number, chosen) | (limits.voltages == "all")
     matters = (limited & np.isnan(buses.held_voltage_pu)) | _among(buses.number, limits.voltage_pu)
-    for row in np.flatnonzero(matters & ~(v_min_pu <= v_max_pu))[:1]:
+    for row in np.flatnonzero(matters & ~(v_min_pu <= v_max_pu))[:1].tolist():
         raise document.error(
             ("limits", "voltage_pu", int(buses.number[row])) if limits.voltage_pu else ["limits"],
             f"bus {buses.number[row]} has the voltage limits [{v_min_pu[row]:g}, "

@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import reduce
 from operator import attrgetter, or_
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 
 from pydantic import AfterValidator, BeforeValidator, Field, Tag, create_model
 
@@ -16,7 +16,6 @@ from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.calendar import Calendar, Moment
 from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation, ProtocolName
 
-_Keys = TypeVar("_Keys", bound=Section)
 _ROLES = 3
 
 
@@ -30,7 +29,7 @@ def _protocol_name(name: str) -> str:
 Protocol = Annotated[str, AfterValidator(_protocol_name)]
 
 
-def with_settings(keys: type[_Keys]) -> type[_Keys]:
+def with_settings[T: Section](keys: type[T]) -> type[T]:
     """`keys`, and each public setting that it does not spell out in a way of its own."""
     kinds = get_type_hints(Federation)
     by_section: dict[str, dict[str, Any]] = {section: {} for section in ("", *SECTIONS)}

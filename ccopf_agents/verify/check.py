@@ -92,7 +92,7 @@ def _schedule_faults(run: RunFolder) -> Iterator[str]:
             continue
         for table, columns in tables.items():
             for column, values in columns.items():
-                for row, period in np.argwhere(np.abs(values) > _ABSURD)[:1]:
+                for row, period in np.argwhere(np.abs(values) > _ABSURD)[:1].tolist():
                     yield (
                         f"{agent.path / table}.csv: {values[row, period]:g} is no possible "
                         f"{column}, in {run.federation.calendar.period(period + 1)}."

@@ -13,7 +13,7 @@ def unpack_release(commit, folder):
     try:
         command = ["git", "archive", commit, "ccopf_agents", "configs"]
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
+    except OSError, subprocess.CalledProcessError:
         return None
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)

@@ -6,7 +6,6 @@ acknowledged, and everything from the first gap on is sent again.
 
 from collections import deque
 from collections.abc import Iterator, Sequence, Sized
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -19,8 +18,6 @@ _OVERHEAD_BYTES = 1024
 _ACKNOWLEDGE_BYTES = 4 * CHUNK_BYTES
 MAX_FRUITLESS_RESENDS = 20
 
-Chunk = TypeVar("Chunk", bound=Sized)
-
 
 def split(pieces: Sequence[Buffer]) -> Iterator[Buffer]:
     """A message in chunks. None is empty: at the end, it would pass for the next one's first."""
@@ -29,7 +26,7 @@ def split(pieces: Sequence[Buffer]) -> Iterator[Buffer]:
             yield piece[start : start + CHUNK_BYTES]
 
 
-class Link(Generic[Chunk]):
+class Link[Chunk: Sized]:
     def __init__(self) -> None:
         self.messages: deque[Buffer] = deque()
         """Complete, read-only, and not yet taken."""

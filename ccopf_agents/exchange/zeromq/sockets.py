@@ -80,7 +80,7 @@ class Sockets:
             if peer not in self._found:
                 try:
                     self._outboxes[peer].ipv6 = is_ipv6(resolved(address))
-                except (OSError, UnicodeError):
+                except OSError, UnicodeError:
                     return False
                 self._found.add(peer)
             self._outboxes[peer].connect(address)

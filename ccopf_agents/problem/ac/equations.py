@@ -24,7 +24,7 @@ class Values:
     gradient: Floats
     """Value × term × period."""
 
-    def combined(self, matrix: sparse.csr_array, offset: Floats) -> "Values":
+    def combined(self, matrix: sparse.csr_array, offset: Floats) -> Values:
         """`matrix @ values + offset`."""
         counts = np.diff(matrix.indptr)
         is_used = np.arange(counts.max(initial=1)) < counts[:, None]

@@ -31,7 +31,7 @@ class OperatingPoint:
 
     def toward(
         self, injected: Floats, accuracy: Accuracy, guess: Floats | None = None
-    ) -> tuple["OperatingPoint", Bools]:
+    ) -> tuple[OperatingPoint, Bools]:
         """The flow at `injected`, and the periods in which one was found only part of the way."""
         equations, party = self._equations, self._party
         states, target = (self.states if guess is None else guess).copy(), injected.copy()
@@ -100,4 +100,4 @@ class OperatingPoint:
 def _by_period(sorted_periods: Ints) -> list[tuple[int, slice]]:
     periods, starts = np.unique(sorted_periods, return_index=True)
     ends = [*starts[1:].tolist(), len(sorted_periods)]
-    return list(zip(periods.tolist(), map(slice, starts.tolist(), ends), strict=True))
+    return list(zip(periods.tolist(), map(slice, starts.tolist(), ends, strict=True), strict=True))

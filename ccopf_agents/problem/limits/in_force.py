@@ -127,4 +127,4 @@ class Gradients(NamedTuple):
         """Equation × period: what rows with these prices charge for a unit on its rhs."""
         by_vector = np.zeros((len(self.by_equation), self.rows.shape[1]))
         by_vector[self.vector, self.rows.period] = prices
-        return self.by_equation.T @ by_vector
+        return np.asarray(self.by_equation.T @ by_vector)

@@ -77,7 +77,7 @@ class LimitRefiner(Refiner[Program]):
         self._in_force.learn(self._party.publish(rows.tocsr(), switched[own_sides]), own_sides)
 
     def _shortfall(self, key: RowKey, excess: float) -> Shortfall:
-        side = self._in_force.side_of_limit[key.element]
+        side = int(self._in_force.side_of_limit[key.element])
         if side < 0:
             return foreign_shortfall(self._party.names[key.owner], key.period)
         limit, owner_of = side % len(self._limits), self._party.owner_of

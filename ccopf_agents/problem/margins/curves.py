@@ -26,7 +26,7 @@ class MarginCurves:
 
     def with_margins(self, excess: Floats, width: Floats, in_force: Bools) -> Floats:
         """Adds the true margins to each side's excess, or a bound on them far from the limit."""
-        side, period = np.broadcast_arrays(*np.indices(excess.shape, sparse=True))
+        side, period = np.meshgrid(*map(np.arange, excess.shape), indexing="ij", copy=False)
         margins = self.margins.at_most(_UPWARD, side, period, self.answers)
         near = in_force | (excess + margins > -NEARLY_BROKEN * width[:, None])
         margins[near] = self.margins.toward(_UPWARD, side[near], period[near], self.answers[near])

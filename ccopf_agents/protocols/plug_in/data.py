@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from ccopf_agents.model import federation as public
 from ccopf_agents.model import region as private
 from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
 from ccopf_agents.model.costs import Cost, QuadraticCost
-
-_View = TypeVar("_View")
 
 
 class _ReadOnly:
@@ -189,7 +187,7 @@ def federation_view(federation: public.Federation, defaults: Mapping[str, float]
     )
 
 
-def _copy(kind: type[_View], source: object, **given: object) -> _View:
+def _copy[T](kind: type[T], source: object, **given: object) -> T:
     """The fields that are not `given` have the same name in `source`."""
     names = (field.name for field in fields(kind) if field.name not in given)  # type: ignore[arg-type]
     return kind(**given, **{name: getattr(source, name) for name in names})

@@ -75,7 +75,7 @@ def _checked(returned: object, region: Region, federation: Federation) -> Soluti
     def table(field: str, element: str, count: int) -> Floats:
         try:
             values: Floats = np.asarray(getattr(returned, field)).astype(float, casting="same_kind")
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise wrong(f"{field} is not an array of numbers") from None
         if values.shape != (shape := (count, federation.periods)):
             raise wrong(f"{field} has the shape {values.shape}, not {element} × period, {shape}")

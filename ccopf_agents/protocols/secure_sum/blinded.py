@@ -228,7 +228,7 @@ class _BlindedSystem:
         for group in self._part.groups:
             own[group] += _RIDGE * np.sqrt(min(3 * len(group), frame.rows) * parties)
         decoys = 16 ** -self._uniform(frame.size - frame.rows) * one
-        return np.ceil(np.append(own[self._order[window.rows]], decoys)) * self._grain
+        return np.asarray(np.ceil(np.append(own[self._order[window.rows]], decoys)) * self._grain)
 
     def _decoy_sides(self, shape: tuple[int, ...]) -> Floats:
         """They hide rᵀ·S⁻¹·r, which mixing alone leaves as it is, and which is about the gap."""

@@ -70,7 +70,8 @@ class Accuracy:
         )
         error = exact["cost_error"] + abs(result.objective - exact["cost"])
         # Costs of both signs may add up to nearly nothing, so the worth of 1 MW is the least scale.
-        is_inaccurate = not error <= _ALLOWED_COST * max(abs(exact["cost"]), prices.sum(), 1.0)
+        size = max(abs(float(exact["cost"])), float(prices.sum()), 1.0)
+        is_inaccurate = not error <= _ALLOWED_COST * size
         self._vote(is_inaccurate, f"may move the cost by more than {_ALLOWED_COST:g} of itself")
 
     def _check_mw(self, error_mw: float) -> None:

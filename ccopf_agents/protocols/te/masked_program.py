@@ -24,7 +24,7 @@ class MaskedBlock:
     coefficients: Floats
 
     @classmethod
-    def unpack(cls, sent: Arrays) -> "MaskedBlock":
+    def unpack(cls, sent: Arrays) -> MaskedBlock:
         size = len(sent["masked_cost"])
         triangle = np.zeros((size, size))
         triangle[np.tri(size, dtype=bool)] = sent["masked_hessian"]

@@ -57,5 +57,5 @@ def _variables_per_period(region: Region) -> int:
 def _machine_bytes() -> float:
     try:
         return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError):
+    except AttributeError, ValueError:
         return _ASSUMED_MACHINE_BYTES

@@ -148,7 +148,7 @@ def _isolation_note(
 
 def _refuse_second_reference(bus: Rows, live: Bools) -> None:
     """MATPOWER and pandapower fix the angle of each, so one alone would give another optimum."""
-    marked = np.flatnonzero(live & (bus["type"] == REFERENCE))
+    marked = np.flatnonzero(live & (bus["type"] == REFERENCE)).tolist()
     if len(marked) > 1:
         raise bus.error(
             marked[1],

@@ -27,9 +27,8 @@ def controllable_lines(dcline: Rows, live_buses: Ints) -> DcLines:
     loss_mw, loss_fraction = dcline["loss0"], dcline["loss1"]
     with np.errstate(all="ignore"):
         least, most = (_flow_at(dcline[end], loss_mw, loss_fraction) for end in ("Pmin", "Pmax"))
-        free = (
-            np.isfinite([least, most, loss_mw]).all(axis=0) & (least < most) & (loss_fraction < 1)
-        )
+        is_finite = np.isfinite(least) & np.isfinite(most) & np.isfinite(loss_mw)
+        free = is_finite & (least < most) & (loss_fraction < 1)
         free |= (dcline["Pmin"] == dcline["Pmax"]) & (least == most) & np.isfinite(most)
         free |= least > most  # Kept, so that a study that would use them can refuse them.
         scheduled_loss_mw = dcline["Pf"] - dcline["Pt"]

@@ -188,7 +188,7 @@ def evaluate(code: str, names: Mapping[str, Floats]) -> Floats:
     try:
         with np.errstate(all="ignore"):
             return _value(ast.parse(code, mode="eval").body, names)
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
+    except SyntaxError, ValueError, OverflowError, RecursionError, MemoryError:
         raise MatlabError from None
 
 

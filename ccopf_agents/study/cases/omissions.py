@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
-from typing import Generic, NamedTuple, TypeVar
-
-File = TypeVar("File")
+from typing import NamedTuple
 
 
 class Matters(Enum):
@@ -24,7 +22,7 @@ class Note(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Omission(Generic[File]):
+class Omission[File]:
     data: str
     """The title of its row in docs/cases.md."""
     matters: Matters
@@ -34,7 +32,7 @@ class Omission(Generic[File]):
     """With a gap for those names."""
 
 
-def notes_on(file: File, omissions: Iterable[Omission[File]]) -> list[Note]:
+def notes_on[File](file: File, omissions: Iterable[Omission[File]]) -> list[Note]:
     return [
         Note(omission.matters, omission.note.format(names))
         for omission in omissions

@@ -48,7 +48,7 @@ def read_pandapower(source: str, text: str) -> Tables:
         add_branches(draft, net)
         add_dc_lines(draft, net)
         add_storage(draft, net)
-    except (ArithmeticError, ValueError):
+    except ArithmeticError, ValueError:
         raise InputError(
             f"{source} holds a value that no grid can have, such as a tap that takes a voltage "
             "to zero. pandapower's `diagnostic` can find it."

@@ -67,7 +67,7 @@ class Net:
             members = _unwrap(json.loads(text))
         except json.JSONDecodeError as error:
             raise InputError(f"{source}, line {error.lineno}: not JSON ({error.msg}).") from None
-        except (RecursionError, ValueError):
+        except RecursionError, ValueError:
             members = None
         if not (isinstance(members, dict) and _is_frame(members.get("bus"))):
             raise InputError(f"{source} is not a pandapower network. Save one with `to_json`.")
@@ -100,7 +100,7 @@ class Net:
                 Element(self._source, name, index, dict(zip(table["columns"], row, strict=True)))
                 for index, row in zip(table["index"], table["data"], strict=True)
             ]
-        except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
+        except AttributeError, KeyError, RecursionError, TypeError, ValueError:
             raise InputError(f"{self._source}: net.{name} is damaged. Save it again.") from None
 
 

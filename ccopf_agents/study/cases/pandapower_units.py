@@ -87,7 +87,7 @@ def _points(cost: Element) -> list[tuple[float, float]]:
     """pandapower gives from, to and slope for each piece, and the first passes through zero."""
     try:
         starts, ends, slopes = np.array(cost.cells["points"], dtype=float, ndmin=2).T
-    except (KeyError, TypeError, ValueError):
+    except KeyError, TypeError, ValueError:
         raise cost.error("points must be a list of [from MW, to MW, cost per MW].") from None
     if (starts[1:] != ends[:-1]).any() or (ends < starts).any():
         raise cost.error("each piece of the cost must start where the one before it ends.")

@@ -51,7 +51,7 @@ class Rows:
     @classmethod
     def from_records(
         cls, source: str, name: str, records: Sequence[tuple[str, Mapping[str, float]]]
-    ) -> "Rows":
+    ) -> Rows:
         """From each row's place and its values by column. A column not given is 0."""
         columns = COLUMNS[name]
         values = [[record.get(column, 0.0) for column in columns] for _, record in records]

@@ -32,7 +32,7 @@ class Graph:
     def largest(self) -> int:
         return max(self.sizes)
 
-    def merged(self, group_of: dict[int, int], count: int) -> "Graph":
+    def merged(self, group_of: dict[int, int], count: int) -> Graph:
         """The graph of `count` groups of nodes. Nodes in no group are dropped."""
         graph = Graph([{} for _ in range(count)], [0] * count)
         for node, group in group_of.items():

@@ -25,10 +25,10 @@ def rows_of_days(timeline: Timeline, day: datetime.date, count: int) -> Ints:
     days = timeline.days
     if days is None:
         return all_rows(timeline)
-    for absent in np.setdiff1d(day.toordinal() + np.arange(count), days)[:1]:
+    for absent in np.setdiff1d(day.toordinal() + np.arange(count), days)[:1].tolist():
         raise InputError(
             f"{timeline.table.source} has no rows for {date_of(absent)}. It runs from "
-            f"{date_of(days.min())} to {date_of(days.max())}: set `day` to one of those"
+            f"{date_of(int(days.min()))} to {date_of(int(days.max()))}: set `day` to one of those"
             + ("." if count == 1 else ", or take fewer `days`.")
         )
     end = day.toordinal() + count
@@ -97,7 +97,8 @@ def _period_s(source: str, steps_s: Ints, period_hours: float | None) -> int:
 
 
 def _in_order(timeline: Timeline, chosen: Bools, gaps: bool = False) -> Ints:
-    rows, table = np.flatnonzero(chosen), timeline.table
+    rows: Ints = np.flatnonzero(chosen)
+    table = timeline.table
     for line, fault in table.odd_lines.items():  # At a day's edge, it leaves a gap.
         if table.lines[rows[0]] < line < table.lines[rows[-1]]:
             raise table.error_in_lines({line: fault})

@@ -86,7 +86,7 @@ class TimeColumns:
         if not column_of.keys() >= set(kinds):
             return []
         parts = [self._table.integers(column_of[kind]).tolist() for kind in kinds]
-        return [self._read(column_of[kinds[0]], list(map(form.format, *parts)))]
+        return [self._read(column_of[kinds[0]], list(map(form.format, *parts, strict=True)))]
 
     def _read(self, column: int, cells: Sequence[str]) -> Stamps:
         zones = [zone_shown(self._table, [column]), self._row_zones[0], self._source.zone]
@@ -133,11 +133,11 @@ class TimeColumns:
         """Rows are numbered through the file or, if it has dates, within each date."""
         table, days = self._table, dates and dates.days
         numbers, title = table.integers(column), table.header[column]
-        for row in np.flatnonzero((numbers < 0) | (numbers > 10**9))[:1]:
+        for row in np.flatnonzero((numbers < 0) | (numbers > 10**9))[:1].tolist():
             raise table.error(row, f"{numbers[row]} is not a period. Number them 1, 2 and so on.")
         if hourly := time_kind(title) == "hour":
             numbers = self._with_closing_midnights(numbers * HOUR_S, days) // HOUR_S
-        first = int(2 * (numbers == 0).sum() < max(1, (numbers == 1).sum()))  # A stray 0 aside.
+        first = int(2 * (numbers == 0).sum() < (numbers == 1).sum().clip(1))  # A stray 0 aside.
         steps_s = np.full_like(numbers, HOUR_S) if hourly else None
         ticks = (numbers - first) * (HOUR_S if hourly else 1)
         counted = Timeline(table, (column,), ticks, steps_s, first_period=first, ending=False)

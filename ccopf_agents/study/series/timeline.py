@@ -64,12 +64,12 @@ class Timeline:
     def is_zoned(self) -> bool:
         return self.has_moments and self.utc_offsets_s is not None
 
-    def in_zone(self, zone: Zone) -> "Timeline":
+    def in_zone(self, zone: Zone) -> Timeline:
         """The same instants, with the clock and the days of `zone`."""
         offsets_s = offsets_at_s(self.ticks, zone)
         return replace(self, utc_offsets_s=offsets_s, days=(self.ticks + offsets_s) // DAY_S)
 
-    def from_ends(self) -> "Timeline":
+    def from_ends(self) -> Timeline:
         """The periods that end at these ticks."""
         if (steps_s := steps_of_times(self.ticks, ending=True)) is None:
             return self
@@ -81,12 +81,12 @@ class Timeline:
         ended = replace(self, ticks=starts, steps_s=steps_s, days=days)
         return replace(ended, utc_offsets_s=offsets_s) if self.zone else ended
 
-    def only(self, kept: Bools) -> "Timeline":
+    def only(self, kept: Bools) -> Timeline:
         by_row = ("ticks", "steps_s", "days", "utc_offsets_s")
         arrays = {name: a[kept] for name in by_row if (a := getattr(self, name)) is not None}
         return replace(self, table=self.table.only(kept.tolist()), **arrays)
 
-    def at_step_of(self, columns: Sequence[int]) -> "Timeline":
+    def at_step_of(self, columns: Sequence[int]) -> Timeline:
         """Columns that have values only on the hour, or the half hour, have that as their step."""
         if not columns or not self.has_moments or self.is_counted:
             return self

@@ -153,7 +153,8 @@ class _Side:
             columns = self.farms[key][1]
             values = np.sum([self._values(c, capacity, per_unit=per_unit) for c in columns], axis=0)
             share, title = values / capacity, " + ".join(repr(table.header[c]) for c in columns)
-            for row in np.flatnonzero((share < _PLAUSIBLE_PU[0]) | (share > _PLAUSIBLE_PU[1]))[:1]:
+            is_odd = (share < _PLAUSIBLE_PU[0]) | (share > _PLAUSIBLE_PU[1])
+            for row in np.flatnonzero(is_odd)[:1].tolist():
                 raise table.error(
                     row,
                     f"column {title} gives {values[row]:g}, outside 0 to {capacity:g}. For values "
