@@ -16,7 +16,7 @@ from ccopf_agents.audit.view import RecordEndedError, View
 from ccopf_agents.errors import InfeasibleError
 from ccopf_agents.exchange.channel import Arrays
 from ccopf_agents.protocols.disclosures import Disclosure, Protection
-from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE, RETIRED
+from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE
 from ccopf_agents.protocols.table import disclosures_in_run
 
 _UNMASKING: dict[Kind, str] = {
@@ -41,7 +41,7 @@ def reconstruct(view: View, grid_map: GridMap | None = None) -> Claims:
         claims.methods["network"] = "given by the map"
     else:
         del claims.methods["curvatures"]
-    today = *disclosures_in_run(view.federation.protocol, view.declared_arrays), *RETIRED
+    today = disclosures_in_run(view.federation.protocol, view.declared_arrays)
     for entry in FIRST_RELEASE if view.is_first_release else today:
         if entry.readers not in ("tie partner", "none"):
             counts = _numbers_opened(view, entry)

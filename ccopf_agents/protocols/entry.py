@@ -38,6 +38,8 @@ class ProtocolEntry:
     disclosures: tuple[Disclosure, ...]
     caveats: Callable[[Federation], list[str]]
     """The limits of secrecy that follow from the public data."""
+    retired: tuple[Disclosure, ...] = ()
+    """What only earlier releases sent. Their logs and records are still read."""
     region_caveats: Callable[[Sequence[Region]], list[str]] = lambda _: []
     """Further limits, which only someone with all regions at hand can see."""
     check: Callable[[Federation, Sequence[Region]], None] = lambda *_: None

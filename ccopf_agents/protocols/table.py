@@ -33,7 +33,7 @@ def protocol_named(name: str) -> ProtocolEntry:
 def disclosures_in_run(name: str, declared_arrays: Mapping[str, str]) -> tuple[Disclosure, ...]:
     """From two fields of a run's summary, so a plug-in need not be installed."""
     if name in PROTOCOLS:
-        return PROTOCOLS[name].disclosures
+        return PROTOCOLS[name].disclosures + PROTOCOLS[name].retired
     return disclosures_of(name, declared_arrays)
 
 

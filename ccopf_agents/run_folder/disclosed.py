@@ -7,7 +7,7 @@ from ccopf_agents.exchange.graph import Graph
 from ccopf_agents.exchange.message_log import read_messages
 from ccopf_agents.exchange.schedule import ConsensusRounds
 from ccopf_agents.protocols.disclosures import HANDSHAKE, Disclosure, Protection
-from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE, RETIRED
+from ccopf_agents.protocols.secure_sum.disclosures import FIRST_RELEASE
 from ccopf_agents.protocols.secure_sum.roles import roles_of, root_of
 from ccopf_agents.protocols.table import disclosures_in_run
 from ccopf_agents.run_folder.folder import AgentFolder, RunFolder
@@ -77,10 +77,8 @@ class _Sender:
         self._graph = Graph(federation.members, federation.links)
         roles = roles_of(federation)
         self._listed = disclosures_in_run(federation.protocol, agent.run.summary.declared_arrays)
-        if federation.protocol == "secure-sum":
-            self._listed += RETIRED
-            if _is_of_first_release(agent):
-                self._listed, roles = FIRST_RELEASE, None
+        if federation.protocol == "secure-sum" and _is_of_first_release(agent):
+            self._listed, roles = FIRST_RELEASE, None
         self._roles = roles._asdict() if roles else {"root": root_of(federation)}
 
     def describe(self, phase: str, array: str, sent_to: set[str]) -> SentArray:

@@ -16,6 +16,5 @@ def unpack_release(commit, folder):
     except OSError, subprocess.CalledProcessError:
         return None
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)
     return folder

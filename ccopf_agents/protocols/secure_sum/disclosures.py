@@ -175,7 +175,6 @@ RETIRED = (
     ),
     listed("correct", Protection.SUM, "root", gap_terms="How a step would change the gap"),
 )
-"""What only earlier releases sent. Their logs and records are still read."""
 
 _UNBLINDED = listed(
     "scale restart predict correct advance",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.entry import ProtocolEntry, Run
-from ccopf_agents.protocols.secure_sum.disclosures import DISCLOSURES
+from ccopf_agents.protocols.secure_sum.disclosures import DISCLOSURES, RETIRED
 from ccopf_agents.protocols.secure_sum.estimate import estimates
 
 
@@ -35,6 +35,7 @@ SECURE_SUM = ProtocolEntry(
     load=_load,
     settings=("roles",),
     disclosures=DISCLOSURES,
+    retired=RETIRED,
     caveats=_caveats,
     region_caveats=_region_caveats,
     estimates=estimates,

@@ -100,3 +100,9 @@ DISCLOSURES = (
         cost_error="How far that error can move the cost",
     ),
 )
+
+RETIRED = tuple(
+    listed("settle", Protection.NOISE, "all", **entry.arrays)
+    for entry in DISCLOSURES
+    if entry.phases == ("states",)
+)

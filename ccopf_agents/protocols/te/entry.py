@@ -6,7 +6,7 @@ from ccopf_agents.errors import InputError
 from ccopf_agents.model.federation import BLOCK_SOLVER, Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.protocols.entry import ProtocolEntry, Run
-from ccopf_agents.protocols.te.disclosures import DISCLOSURES
+from ccopf_agents.protocols.te.disclosures import DISCLOSURES, RETIRED
 from ccopf_agents.protocols.te.memory import require_memory
 
 
@@ -49,6 +49,7 @@ TE = ProtocolEntry(
         *("consensus_weights", "consensus_beta", "consensus_tolerance"),
     ),
     disclosures=DISCLOSURES,
+    retired=RETIRED,
     caveats=lambda _: [
         "te follows the paper, whose masks a peer can undo: use secure-sum for real data."
     ],
