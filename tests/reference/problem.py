@@ -81,7 +81,7 @@ def _price_of_violations(problem):
             price = constraint.dual_value[0]
             excess = np.maximum(np.linalg.norm(vectors, axis=1) - bound, 0.0)
         else:
-            price, excess = constraint.dual_value, constraint.violation()
+            price, excess = constraint.dual_value, np.abs(constraint.residual)
         bought += np.abs(np.ravel(price)) @ np.ravel(excess)
     return bought
 
