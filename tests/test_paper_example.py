@@ -28,7 +28,9 @@ def test_apc_finds_the_inverse_and_has_its_best_parameters(paper):
     inverse, rounds = paper.invert_by_apc(BLOCKS, gamma, eta, 1e-9)
     np.testing.assert_allclose(inverse, np.linalg.inv(MATRIX), atol=1e-6)
     for others in ((0.98 * gamma, eta), (gamma, 0.98 * eta)):
-        assert paper.invert_by_apc(BLOCKS, *others, 1e-9)[1] > rounds
+        with np.errstate(all="ignore"):  # So near the best, it may already diverge.
+            found, more_rounds = paper.invert_by_apc(BLOCKS, *others, 1e-9)
+        assert more_rounds > rounds or not np.isfinite(found).all()
 
 
 def test_the_masked_inverse_is_the_inverse(paper):

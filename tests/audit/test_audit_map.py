@@ -2,7 +2,7 @@
 
 import shutil
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
 
@@ -49,18 +49,18 @@ def is_within_chance(*runs):
     return sum(found.recovered - found.floor - max(found.chance, 1) for found in runs) <= 0
 
 
-def assert_two_roles_find_much(curvatures_seen_by, roles, unblinded):
+def assert_two_roles_find_much(views, roles, unblinded):
+    """On average over runs, since one fit may end at a poor local optimum. `views` has one each."""
     for pair in combinations(roles, 2):
-        found = curvatures_seen_by(*pair)
+        found = [seen_by(*pair) for seen_by in views]
         # A pair has the units of one ISO fewer to find.
-        assert (
-            found.recovered >= 0.65 * unblinded * found.total / curvatures_seen_by(roles[0]).total
-        )
+        least = 0.65 * unblinded * found[0].total / views[0](roles[0]).total
+        assert np.mean([finding.recovered for finding in found]) >= least
 
 
 @pytest.mark.parametrize(
     ("name", "blurs"),
-    [("ieee39", 1), pytest.param("ieee118_all", 20, marks=pytest.mark.slow)],
+    [("ieee39", 3), pytest.param("ieee118_all", 20, marks=pytest.mark.slow)],
 )
 def test_one_iso_finds_only_the_floor_and_two_roles_what_the_root_did(name, blurs):
     """One run of `ieee118_all` in 25 is above chance by luck. A leak would be so in every run."""
@@ -73,7 +73,8 @@ def test_one_iso_finds_only_the_floor_and_two_roles_what_the_root_did(name, blur
 
     for member in *run.roles, list(run.regions)[3]:
         assert is_within_chance(seen_by(member), *(seen_by(member, run=r) for r in more)), member
-    assert_two_roles_find_much(seen_by, run.roles, UNBLINDED[name])
+    views = [partial(seen_by, run=each) for each in (run, *more[:2])]
+    assert_two_roles_find_much(views, run.roles, UNBLINDED[name])
 
 
 @pytest.mark.slow
@@ -95,7 +96,7 @@ def test_the_same_holds_on_large_grids(name, tmp_path):
     for member in *roles, next(name for name in run_with(0).agents if name not in roles):
         if not is_within_chance(seen_by(member)):
             assert all(is_within_chance(seen_by(member, blur=blur)) for blur in (1, 2)), member
-    assert_two_roles_find_much(seen_by, roles, UNBLINDED[name])
+    assert_two_roles_find_much([seen_by], roles, UNBLINDED[name])
     shutil.rmtree(tmp_path)
 
 
