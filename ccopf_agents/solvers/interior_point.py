@@ -52,15 +52,15 @@ class InteriorPoint[P: Subproblem]:
 
     def least_infeasible(self) -> tuple[Point[P], Floats] | None:
         """Is no point feasible, or was breaking a row too cheap? Ignoring the costs tells."""
-        start = self._paths[-1].start
-        if self._verdict != Verdict.STALLED:
-            self._begin(start, _WITHOUT_COSTS)
-            while (point := self.advance()).stop in (Stop.ROUGH, Stop.SCARCE):
-                pass
-        if self._verdict == Verdict.STALLED:
-            raise SolverError("The interior-point method stalled before the optimum.")
+        start, has_stalled = self._paths[-1].start, self._verdict == Verdict.STALLED
+        self._begin(start, _WITHOUT_COSTS)
+        while (point := self.advance()).stop in (Stop.ROUGH, Stop.SCARCE):
+            pass
         if self._verdict == Verdict.BROKEN:
             return point, self._paths[-1].overruns()
+        # Prices near the penalty can stall a path, so a stall alone does not show a fault.
+        if has_stalled or self._verdict == Verdict.STALLED:
+            raise SolverError("The interior-point method stalled before the optimum.")
         self._begin(start, self._next_prices())
         return None
 

@@ -216,7 +216,7 @@ def test_a_blinded_recording_of_an_earlier_wire_version_gives_the_same_findings(
         (f.kind, f.recovered) for f in then.findings
     ]
     assert now.findings[1].recovered > 0
-    has_gap_terms = "How a step would change the blurred gap" in ccopf("audit", folder).stdout
+    has_gap_terms = "How a step would change the gap" in ccopf("audit", folder).stdout
     assert has_gap_terms == (release == "b6fda3b")
 
 
