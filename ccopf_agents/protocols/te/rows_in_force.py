@@ -23,7 +23,7 @@ class MaskedSubproblem:
     It holds all local rows. Adding ramps only when violated costs as much in steps as it saves.
     """
 
-    finest_mw = 0.01  # A mask spreads each row's weight over the whole block.
+    finest_mw = 1e-3  # A mask spreads each row's weight over the whole block.
 
     def __init__(self, program: MaskedProgram, in_force: Bools) -> None:
         """`in_force` is lower and upper side × family × period."""
