@@ -39,6 +39,7 @@ DAYS = {
 def dc_day(name: str, protocol: str, **options: float) -> dict:
     """ADMM needs a link wherever there is a tie line, so all protocols get those links."""
     study = reference_study(name) | {"wind": "none", "power_flow": "dc", "topology": "ties"}
+    study["limits"] = study["limits"] | {"voltages": "none"}
     own = {"protocol_options": options | {"accept_unconverged": 1}} if options else {}
     return study | {"protocol": protocol} | own
 
