@@ -78,7 +78,7 @@ def _split(source: str, text: str, delimiter: str) -> Iterator[Row]:
                 return
             if cells and cells[-1].endswith(_END_MARK):
                 break
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(str.strip, cells))
             if any(cells):
                 yield line, cells
             line = reader.line_num + 1

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +76,10 @@ def read_stamps(
 ) -> Stamps:
     """The zones are those written in the cells. The `file_zones` may show the dates' order."""
     # ERCOT marks the hour that occurs twice with DST. The order of the rows tells it too.
-    plain = [" ".join(cell.lower().split()).removesuffix(" dst") for cell in cells]
-    texts, labels = zip(*map(split_zone, plain), strict=True)
+    split = cache(lambda cell: split_zone(" ".join(cell.lower().split()).removesuffix(" dst")))
+    texts, labels = zip(*map(split, cells), strict=True)
     starts = _span_starts(texts)
-    dates, clocks_s, offsets = zip(*map(_split, starts or texts), strict=True)
+    dates, clocks_s, offsets = zip(*map(cache(_split), starts or texts), strict=True)
     zones = [offset or label for offset, label in zip(offsets, labels, strict=True)]
     # Where there are dates, all rows need one, and a date without a clock time is at midnight.
     has_dates = 2 * sum(map(bool, dates)) >= len(dates)
@@ -98,7 +99,8 @@ def read_stamps(
 
 def _span_starts(cells: Sequence[str]) -> list[str] | None:
     """The starts, if the cells are spans such as 13:00-14:00; "?" for one that is not."""
-    spans = [_SPAN.fullmatch(_HOUR_SPAN.sub(r"\1:00 - \2:00", cell[:100])) for cell in cells]
+    span_of = cache(lambda cell: _SPAN.fullmatch(_HOUR_SPAN.sub(r"\1:00 - \2:00", cell[:100])))
+    spans = list(map(span_of, cells))
     if 2 * spans.count(None) > len(spans):
         return None
     # A UTC offset looks like the end of a span, but a file has no more than two of them.
