@@ -19,6 +19,7 @@ __all__ = [
     "Audit",
     "CcopfError",
     "Channel",
+    "Commitment",
     "Comparison",
     "Convergence",
     "DeviceTable",
@@ -58,7 +59,7 @@ if TYPE_CHECKING:
     from ccopf_agents.audit.result import Audit
     from ccopf_agents.compare.findings import Comparison
     from ccopf_agents.model.limit_families import Angles, Flows, Voltages
-    from ccopf_agents.model.result_tables import Dispatch, Prices, Reserves, Ties
+    from ccopf_agents.model.result_tables import Commitment, Dispatch, Prices, Reserves, Ties
     from ccopf_agents.protocols.plug_in.contract import Channel, PlugIn, Solution
     from ccopf_agents.protocols.plug_in.data import Federation, Region
     from ccopf_agents.verify.findings import Verification

@@ -156,3 +156,13 @@ class SolverError(FederationError):
 
 class InaccurateSumsError(FederationError):
     """The noise of `te` has spoiled a sum. All ISOs find that together, and none is at fault."""
+
+
+class NoCommitmentError(SolverError):
+    """The search found no commitment, which does not prove that there is none. All ISOs agree."""
+
+    def __init__(self, finding: str, shortfalls: Sequence[Shortfall] = ()) -> None:
+        broken, remedies = _explained(shortfalls)
+        lines = [f"No commitment was found that keeps every constraint: {finding}", broken]
+        lines += ["The search does not try every commitment, so one may still exist.", remedies]
+        super().__init__("\n".join(filter(None, lines)))

@@ -32,7 +32,8 @@ CLASSES = {
     "Study": "name isos links periods times protocol notes readings regions",
     "Run": "folder name status error protocol cost seconds caveats isos dispatch prices flows "
     "ties voltages messages verify audit report curtailed_mwh shed_mwh remarks alone roles "
-    "disclosed consensus message_values reserves devices settlement angles times",
+    "disclosed consensus message_values reserves devices settlement angles times commitment "
+    "lower_bound bound_is_proven",
     "Iso": "name folder pid cost bytes_sent bytes_received reserve_cost losses_mwh "
     "curtailed_mwh shed_mwh",
     "Dispatch": f"{TABLE} period generator bus p_mw",
@@ -45,6 +46,7 @@ CLASSES = {
     "Angles": f"{TABLE} period branch from_bus to_bus angle_deg low_deg high_deg min_deg max_deg "
     "margin_deg shadow_price",
     "Reserves": f"{TABLE} period generator share up_mw down_mw",
+    "Commitment": f"{TABLE} period generator on",
     "DeviceTable": TABLE,
     "Settlement": f"{TABLE} period far_iso export_mw payment",
     "Comparison": "a b saving isos limits differences notes verdict as_json",

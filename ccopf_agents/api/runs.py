@@ -21,7 +21,14 @@ from ccopf_agents.errors import CcopfError, InputError
 from ccopf_agents.exchange.recording import Payload
 from ccopf_agents.model.limit_families import Angles, Flows, Voltages
 from ccopf_agents.model.result_table import Columns, ResultColumns
-from ccopf_agents.model.result_tables import RESULT_TABLES, Dispatch, Prices, Reserves, Ties
+from ccopf_agents.model.result_tables import (
+    RESULT_TABLES,
+    Commitment,
+    Dispatch,
+    Prices,
+    Reserves,
+    Ties,
+)
 from ccopf_agents.run_folder import folder as run_folder
 from ccopf_agents.run_folder.convergence import round_errors
 from ccopf_agents.run_folder.disclosed import disclosed_in
@@ -68,8 +75,11 @@ class Run:
         return self._run.summary.name
 
     @property
-    def status(self) -> Literal["optimal", "unconfirmed", "infeasible", "failed"]:
-        """An `unconfirmed` run has its result, but a fault cut its last messages short."""
+    def status(self) -> Literal["optimal", "feasible", "unconfirmed", "infeasible", "failed"]:
+        """A `feasible` run has a commitment that is not proven to be the best.
+
+        An `unconfirmed` one has its result, but a fault cut its last messages short.
+        """
         return self._run.summary.status
 
     @property
@@ -95,6 +105,16 @@ class Run:
     def cost(self) -> float:
         """Of the whole federation over all periods, in $."""
         return self._result(self._run.summary.objective)
+
+    @property
+    def lower_bound(self) -> float | None:
+        """In $, under `commitment: optimised`: the cost of a relaxation."""
+        return self._run.summary.lower_bound
+
+    @property
+    def bound_is_proven(self) -> bool:
+        """Whether no commitment can cost less than `lower_bound`."""
+        return bool(self._run.summary.bound_is_proven)
 
     @property
     def curtailed_mwh(self) -> float:
@@ -176,6 +196,11 @@ class Run:
     def reserves(self) -> Reserves:
         """Empty unless units answer the wind error."""
         return self._table(Reserves)
+
+    @cached_property
+    def commitment(self) -> Commitment:
+        """Empty unless the study has `commitment`."""
+        return self._table(Commitment)
 
     @cached_property
     def devices(self) -> dict[str, DeviceTable]:

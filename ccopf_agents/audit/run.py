@@ -193,7 +193,7 @@ def _notes(run: RunFolder, views: Sequence[View], chosen: bool) -> Iterator[str]
     elif not chosen and len(views) < len(federation.members):
         names = ", ".join(name for view in views for name in view.insiders)
         yield f"Not every ISO's view was audited, only that of {names}. Choose another with --as."
-    if run.summary.status != "optimal":
+    if run.summary.status not in ("optimal", "feasible"):
         yield f"The run's status is {run.summary.status}: this covers what was sent until it ended."
     if federation.protocol == "secure-sum":
         if len(views[0].others) == 1:

@@ -7,11 +7,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from ccopf_agents.audit.claims import About, Bus, Line
-from ccopf_agents.devices.generators.block import range_mw
+from ccopf_agents.devices.generators.block import offers_of, range_mw
 from ccopf_agents.model.arrays import Floats, Ints, positions
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.network import ANGLE, build_network
-from ccopf_agents.model.offers import UNLIMITED_MW, Offers, ramped_offers, within_ramps
+from ccopf_agents.model.offers import UNLIMITED_MW, Offers
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
 
@@ -37,15 +37,7 @@ class Truth:
             ranges = {name: range_mw(own, periods) for name, own in units.items()}
             total_mw = np.vstack(list(ranges.values())).sum(axis=0).clip(min=1e-9)
             shares = {name: own / total_mw for name, own in ranges.items()}
-        up_mw, down_mw = federation.wind.reserves_mw(federation.risk_balance)
-        offers = {}
-        for name, own in units.items():
-            lower_mw, upper_mw = np.clip(own.bounds_mw(periods), -UNLIMITED_MW, UNLIMITED_MW)
-            is_on = own.is_on(periods)
-            ramp_mw = np.where(is_on[:, 1:] & is_on[:, :-1], own.ramp_mw[:, None], np.inf)
-            kept_mw = lower_mw + shares[name] * down_mw, upper_mw - shares[name] * up_mw
-            offers[name] = ramped_offers(*within_ramps(*kept_mw, ramp_mw), list(own.cost), ramp_mw)
-        return offers
+        return {name: offers_of(own, federation, shares[name])[0] for name, own in units.items()}
 
     def unit_buses(self, name: str) -> Ints:
         return self._regions[name].generators.bus[self.offers[name].movable]

@@ -28,9 +28,7 @@ def without_reserves(view: View, lower_mw: Floats, upper_mw: Floats) -> tuple[Fl
     """Segments' bounds before shared balancing narrowed each unit in proportion to its range."""
     if view.ranges is None:
         return lower_mw, upper_mw
-    federation = view.federation
-    low_mw, high_mw = federation.wind.total_error_band_mw(federation.risk_balance)
-    down_mw, up_mw = max(high_mw[0], 0.0), max(-low_mw[0], 0.0)
+    up_mw, down_mw = (side_mw[0] for side_mw in view.federation.reserves_mw)
     # Only a unit's first segment starts anywhere but at 0.
     is_first = (np.abs(lower_mw) > _ZERO_MW) | (np.arange(len(lower_mw)) == 0) | (not down_mw)
     unit = np.cumsum(is_first) - 1

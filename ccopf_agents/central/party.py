@@ -13,6 +13,8 @@ from ccopf_agents.solvers.pool import Alone
 
 
 class OnlyParty(Alone):
+    position = 0
+
     def __init__(self, network: Network, regions: Sequence[Region]) -> None:
         super().__init__()
         self.names: tuple[str, ...] = ("central",)

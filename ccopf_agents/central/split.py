@@ -31,6 +31,8 @@ def split_result(
             {t: part(t) for t in tables_of(region) if t.file in row_of and t.applies(federation)},
             objective=whole.objective,
             own_cost=0.0,
+            lower_bound=whole.lower_bound,
+            bound_is_proven=whole.bound_is_proven,
             statistics=whole.statistics,
             convergence=whole.convergence,
         )

@@ -13,11 +13,12 @@ def command(
     day: options.Day = None,
     days: options.Days = None,
     power_flow: options.PowerFlow = None,
+    commitment: options.Commitment = None,
     solver: Annotated[
         str | None,
         typer.Option(
             help="block, the agents' own method, or a solver of qpsolvers. By default PIQP, or "
-            "block under ac and optimised shares."
+            "block under ac and optimised shares. A commitment is by default one MILP."
         ),
     ] = None,
     alone: Annotated[
@@ -36,7 +37,9 @@ def command(
         prefer_one_blas_thread()
     with interrupts_as_failures():
         defer_numpy_tools()
-        loaded = options.load_with_notes(study, day=day, days=days, power_flow=power_flow)
+        loaded = options.load_with_notes(
+            study, day=day, days=days, power_flow=power_flow, commitment=commitment
+        )
 
         from ccopf_agents.central.run import run_central
 

@@ -3,7 +3,7 @@
 from math import inf
 from typing import TYPE_CHECKING
 
-from ccopf_agents.cli.options import Day, Days, PowerFlow, StudyPath
+from ccopf_agents.cli.options import Commitment, Day, Days, PowerFlow, StudyPath
 from ccopf_agents.cli.output import print_table
 
 if TYPE_CHECKING:
@@ -14,7 +14,11 @@ _PERIODS_SHOWN = 48
 
 
 def command(
-    study: StudyPath = None, day: Day = None, days: Days = None, power_flow: PowerFlow = None
+    study: StudyPath = None,
+    day: Day = None,
+    days: Days = None,
+    power_flow: PowerFlow = None,
+    commitment: Commitment = None,
 ) -> None:
     """Validate and summarise a study without running it."""
     from ccopf_agents.protocols.preflight import caveats, check_runnable, outlook, region_caveats
@@ -22,7 +26,9 @@ def command(
     from ccopf_agents.study.load import load_study
     from ccopf_agents.study.study import labelled
 
-    loaded = load_study(study, {"day": day, "days": days, "power_flow": power_flow})
+    loaded = load_study(
+        study, {"day": day, "days": days, "power_flow": power_flow, "commitment": commitment}
+    )
     federation, regions = loaded.federation, loaded.regions
     adequacy = assess_adequacy(loaded)
     _print_settings(loaded)
@@ -58,13 +64,17 @@ def _print_settings(study: SplitStudy) -> None:
         named = ", ".join(f"{name} ({role})" for role, name in roles._asdict().items())
         print(f"Roles:    {named}; any two together could open the joint equations")
     shares = ", participation optimised" if federation.participation == "optimised" else ""
+    if federation.commitment != "none":
+        shares += f", commitment {federation.commitment}"
     print(f"Model:    {federation.power_flow}, balancing {federation.balancing}{shares}")
     days = f", {federation.calendar.span()}" if federation.start else ""
     print(f"Periods:  {federation.periods} of {federation.period_hours:g} h{days}")
     if wind.names:
         low_mw, high_mw = wind.total_error_band_mw(federation.risk_balance)
         varies = " at its widest" if len(set(wind.mixture_of_period.tolist())) > 1 else ""
-        print(f"Risk:     balance {federation.risk_balance:g}, state {federation.risk_state:g}")
+        risks = {key: risk for key, risk in federation.settings.items() if key.startswith("risk.")}
+        listed = (f"{key.removeprefix('risk.')} {risk:g}" for key, risk in risks.items() if risk)
+        print(f"Risk:     {', '.join(listed)}")
         print(
             f"Wind:     {wind.capacity_mw.sum():,.0f} MW; total error at the balance risk "
             f"{low_mw.min():+,.0f} to {high_mw.max():+,.0f} MW{varies}"

@@ -43,12 +43,25 @@ PowerFlow = Annotated[
     Literal["dlpf", "dc", "ac"] | None,
     typer.Option(help="The network model, in place of the study's."),
 ]
+Commitment = Annotated[
+    str | None,
+    typer.Option(
+        help="In place of the study's: none, optimised, or a run or commitment.csv to follow.",
+        metavar="KIND",
+        callback=lambda given: given if given in (None, "none", "optimised") else _absolute(given),
+    ),
+]
 Record = Annotated[
     bool,
     typer.Option("--record", help="Keep the content of every message, for `audit` and `logs`."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
+
+def _absolute(path: str) -> str:
+    """A study's own paths start from its folder, and those of the command line from here."""
+    return str(Path(path).absolute())
 
 
 def load_with_notes(study: Path | None, **overrides: object) -> SplitStudy:

@@ -171,6 +171,8 @@ def _print_cost(summary: Summary) -> None:
         f"{summary.name}: {summary.status}, cost {summary.objective:,.2f} $ "
         f"({summary.protocol}, {detail})"
     )
+    if summary.bound_words:
+        print_text(summary.bound_words)
     if reserve_cost := summary.total("reserve_cost"):
         whose = f"{own.name}'s" if summary.scope == "agent" else "that"
         print_text(f"Of {whose} cost, {reserve_cost:,.2f} $ is for reserve.")

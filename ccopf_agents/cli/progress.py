@@ -69,6 +69,7 @@ class _States:
 
     def __init__(self) -> None:
         self._ac_rounds: Counter[str] = Counter()
+        self._turns: Counter[str] = Counter()
 
     def after(self, event: Event) -> str:
         match event:
@@ -83,6 +84,11 @@ class _States:
                 return f"AC round {self._ac_rounds[iso]}"
             case StepBegun(iso, "solve") if self._ac_rounds[iso]:
                 return f"AC round {self._ac_rounds[iso]}"
+            case StepBegun(iso, "commit"):
+                self._turns[iso] += 1
+                return f"commit, turn {self._turns[iso]}"
+            case StepBegun(iso, "solve") if self._turns[iso]:
+                return f"solve, after turn {self._turns[iso]}"
             case StepBegun(_, step):
                 return step
             case Ended(_, summary):
@@ -151,7 +157,8 @@ class _Board:
             pad_edge=False,
         )
         for iso, row in list(self._rows.items()):
-            mark = Text("✓", "green") if row.state == "optimal" else Text("✗", "red")
+            is_solved = row.state in ("optimal", "feasible")
+            mark = Text("✓", "green") if is_solved else Text("✗", "red")
             table.add_row(
                 self._spinner if row.ended is None else mark,
                 Text(iso),

@@ -16,6 +16,7 @@ def command(
     day: options.Day = None,
     days: options.Days = None,
     power_flow: options.PowerFlow = None,
+    commitment: options.Commitment = None,
     sharing: Annotated[
         Literal["aac", "aac-fixed", "relay"] | None,
         typer.Option(help="For te: how the masked data spreads."),
@@ -53,6 +54,7 @@ def command(
             day=day,
             days=days,
             power_flow=power_flow,
+            commitment=commitment,
             timeout_s=timeout,
             **te_only,
         )

@@ -15,6 +15,7 @@ from ccopf_agents.model.arrays import Ints
 from ccopf_agents.model.federation import SECTIONS, SETTINGS, Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.study.cases.case import Case
+from ccopf_agents.study.commitment import kind_of
 from ccopf_agents.study.load import case_of, load_grid
 from ccopf_agents.study.schema import StudyFile
 from ccopf_agents.study.split import split_grid
@@ -42,7 +43,8 @@ class _OwnKeys(Section):
     wind: Annotated[_OwnWind, MAY_BE_EMPTY] = Field(default_factory=_OwnWind.model_construct)
 
 
-_PUBLIC_KEYS = {"regions", "topology", *SETTINGS, *SECTIONS}
+_PUBLIC_KEYS = {"regions", "topology", *SETTINGS, *SECTIONS} - {"commitment"}
+"""A given commitment is private, and only its kind is public."""
 _STUDY_KEYS = [
     key for key in StudyFile.model_fields if key not in (*_PUBLIC_KEYS, *_OwnKeys.model_fields)
 ]
@@ -56,9 +58,17 @@ def build_region(path: Path, federation: Federation) -> tuple[Region, list[str]]
     document, folder = read_yaml(path), path.parent
     refuse_newer_format(document, _VERSION)
     own = validate(_Description, document)
-    study_keys = {"load_profile": [1.0] * federation.periods}
+    study_keys: dict[str, object] = {"load_profile": [1.0] * federation.periods}
+    if federation.commitment == "optimised":
+        study_keys["commitment"] = "optimised"
     study_keys |= {key: value for key, value in document.data.items() if key in _STUDY_KEYS}
     spec = validate(StudyFile, replace(document, data=study_keys))
+    if kind_of(spec.commitment) != federation.commitment:
+        is_given = federation.commitment == "given"
+        fix = "Name this ISO's commitment.csv here" if is_given else "Remove this key"
+        raise document.error(
+            ["commitment"], f"the federation file has `commitment: {federation.commitment}`. {fix}."
+        )
     spec.period_hours, spec.power_flow = federation.period_hours, federation.power_flow
     case = case_of(spec, folder, partial=True)
     bus_rows = _bus_rows(own, case, document)

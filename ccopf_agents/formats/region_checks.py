@@ -11,6 +11,7 @@ from ccopf_agents.files.entries import entry_faults
 from ccopf_agents.files.validation import suggest
 from ccopf_agents.files.yaml_file import Document, Place
 from ccopf_agents.formats.region_schema import RegionEntry
+from ccopf_agents.model.commitment import beyond_commitment
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 
@@ -74,6 +75,8 @@ def check_membership(region: Region, federation: Federation, source: str) -> Non
         if farm not in farms:
             fix = suggest(farm, farms) if farms else "It has none."
             raise InputError(f"{source}: the federation file has no wind farm {farm!r}. {fix}")
+    for problem in beyond_commitment(region.generators, federation):
+        raise InputError(f"{source}: {problem}")
     shorted = region.branches.number[region.branches.x_pu == 0]
     if federation.power_flow == "dc" and shorted.size:
         raise InputError(f"{source}: branch {shorted[0]} has x_pu 0. Under `dc` it needs a value.")

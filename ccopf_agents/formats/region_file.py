@@ -84,6 +84,8 @@ def parse_region(text: str, source: str) -> Region:
             if (entries := getattr(entry, key))
         },
     )
+    for row, name, message in region.generators.faults():
+        raise document.error(("generators", row, name), message)
     check_devices(region, document)
     return region
 

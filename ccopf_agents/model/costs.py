@@ -1,8 +1,8 @@
 """Convex cost curves, in $/h against MW."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class QuadraticCost:
     def segments(self, lower_mw: float, upper_mw: float) -> list[Segment]:
         return [Segment(lower_mw, upper_mw, self.linear, 2 * self.quadratic)]
 
+    def dearer_by(self, price: float) -> Self:
+        return replace(self, linear=self.linear + price)
+
 
 @dataclass(frozen=True)
 class PiecewiseCost:
@@ -60,6 +63,10 @@ class PiecewiseCost:
             if end > start:
                 segments.append(Segment(start, end, slope, 0.0))
         return segments
+
+    def dearer_by(self, price: float) -> Self:
+        points = zip(self.p_mw, self.cost_per_h, strict=True)
+        return replace(self, cost_per_h=tuple(cost + price * p_mw for p_mw, cost in points))
 
     def lines(self) -> list[tuple[float, float]]:
         """Slope and intercept of the lines that are highest somewhere, from left to right."""

@@ -16,6 +16,7 @@ Sharing = Literal["aac", "aac-fixed", "relay"]
 PowerFlow = Literal["dlpf", "dc", "ac"]
 Balancing = Literal["slack", "shared"]
 Participation = Literal["proportional", "optimised"]
+Commitment = Literal["none", "given", "optimised"]
 Matrix = tuple[tuple[float, ...], ...]
 
 BLOCK_SOLVER = "block"
@@ -52,8 +53,20 @@ class Federation:
     participation: Participation = setting(
         "proportional", "How units share the error under `shared`.", since=2
     )
+    commitment: Commitment = setting(
+        "none", "Whether units switch: as each region says, or as the run decides.", since=3
+    )
+    co2_price: float = setting(0.0, "$ for each tonne that a unit emits.", since=3, ge=0)
     risk_balance: float = setting(
         1e-4, "For supply, or each side of a unit's capacity.", section="risk", gt=0, le=0.5
+    )
+    risk_surplus: float | None = setting(
+        None,
+        "For the downward reserve. By default that of `risk.balance`.",
+        section="risk",
+        since=3,
+        gt=0,
+        le=0.5,
     )
     risk_state: float = setting(
         0.05, "For each side of each limit on the network.", section="risk", gt=0, le=0.5
@@ -124,9 +137,22 @@ class Federation:
         return self.shares_wind_error and self.participation == "optimised"
 
     @property
+    def is_convex(self) -> bool:
+        """With the commitment held. A mixture can put a dent into the margin of a chosen share."""
+        is_mixed = any(len(mixture.weights) > 1 for mixture, _ in self.wind.mixtures_in_use())
+        return self.power_flow != "ac" and not (self.optimises_shares and is_mixed)
+
+    @cached_property
+    def reserves_mw(self) -> tuple[Floats, Floats]:
+        """The room that all units together keep in each period: upward, and downward."""
+        low_mw = self.wind.total_error_band_mw(self.risk_balance)[0]
+        high_mw = self.wind.total_error_band_mw(self.risk_surplus or self.risk_balance)[1]
+        return np.maximum(-low_mw, 0.0), np.maximum(high_mw, 0.0)
+
+    @property
     def reserve_scale_mw(self) -> Floats:
         """Per period: about the whole reserve. A share times this is of a variable's usual size."""
-        up_mw, down_mw = self.wind.reserves_mw(self.risk_balance)
+        up_mw, down_mw = self.reserves_mw
         return np.maximum(up_mw + down_mw, 1.0)
 
 

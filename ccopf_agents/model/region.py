@@ -1,6 +1,6 @@
 """One ISO's private data. Only elements in service appear."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ccopf_agents.errors import InputError
 from ccopf_agents.model.arrays import Bools, Floats, Ints, Texts
+from ccopf_agents.model.costs import Cost
 from ccopf_agents.model.device import Device
-from ccopf_agents.model.table import REQUIRED, Table, column
+from ccopf_agents.model.table import REQUIRED, Fault, Table, column
 
 LONGEST_NAME = 200
 
@@ -115,14 +116,86 @@ class Generators(Table):
         float, "$/MWh for reserve, under optimised participation.", default=0.0, since=2, ge=0
     )
     name: Texts = column(str, "Shown in results.", default="", since=3, max_length=LONGEST_NAME)
+    fuel: Texts = column(str, "Groups units in the report.", default="", since=3)
+    co2_t_per_mwh: Floats = column(float, "Its emissions.", default=0.0, since=3, ge=0)
+    initial_h: Floats = column(
+        float, "For how long it has been on (above 0) or off (below 0).", absent=np.nan, since=3
+    )
+    initial_mw: Floats = column(float, "Its output before period 1.", absent=np.nan, since=3)
+    must_run: Bools = column(bool, "Whether it is on when available.", default=False, since=3)
+    min_up_h: Floats = column(float, "Its minimum up time.", default=0.0, since=3, ge=0)
+    min_down_h: Floats = column(float, "Its minimum down time.", default=0.0, since=3, ge=0)
+    start_cost: Floats = column(float, "$ for each start.", default=0.0, since=3, ge=0)
+    stop_cost: Floats = column(float, "$ for each stop.", default=0.0, since=3, ge=0)
+    start_mw: Floats = column(float, "The most in its first period on.", absent=np.inf, since=3)
+    stop_mw: Floats = column(float, "The most in its last period on.", absent=np.inf, since=3)
+    committed: Floats = column(
+        float, "0 where a given commitment has it off.", default=1.0, per_period=True, since=3
+    )
+
+    def faults(self) -> Iterator[Fault]:
+        hours, initial_mw = self.initial_h, self.initial_mw
+        is_odd_text = [len(fuel) > LONGEST_NAME or not fuel.isprintable() for fuel in self.fuel]
+        below_pmin = "is below its Pmin, so the unit could never {}. Give at least Pmin."
+        for is_wrong, name, message in (
+            (self.start_mw < self.p_min_mw.clip(min=0), "start_mw", below_pmin.format("start")),
+            (self.stop_mw < self.p_min_mw.clip(min=0), "stop_mw", below_pmin.format("stop")),
+            (hours == 0, "initial_h", "is 0. Give hours above 0 if it is on, and below 0 if off."),
+            (
+                (hours < 0) & (np.abs(initial_mw) > 0),
+                "initial_mw",
+                "is not 0, but initial_h says that the unit is off. Correct one of them.",
+            ),
+            (
+                (hours > 0) & (initial_mw == 0) & (self.p_min_mw > 0),
+                "initial_mw",
+                "is 0, but initial_h says that the unit is on. Correct one of them.",
+            ),
+            (
+                (initial_mw > self.p_max_mw.clip(min=0)) | (initial_mw < self.p_min_mw.clip(max=0)),
+                "initial_mw",
+                "is an output that the unit cannot give. Keep it within its limits.",
+            ),
+            (~np.isin(self.committed, (0, 1)).all(axis=1), "committed", "should be 0 or 1."),
+            (np.array(is_odd_text, bool), "fuel", "is too long, or has a control character."),
+        ):
+            yield from (Fault(row, name, message) for row in np.flatnonzero(is_wrong).tolist())
 
     def words(self, row: int) -> str:
         """Such as "generator 7 (101_CT_1)"."""
         return f"generator {named(self.number[row], self.name[row])}"
 
-    def is_on(self, periods: int) -> Bools:
+    def costs(self, co2_price: float) -> list[Cost]:
+        """The cost curves, with the price of their emissions."""
+        by_mwh = zip(self.cost, (co2_price * self.co2_t_per_mwh).tolist(), strict=True)
+        return [cost.dearer_by(price) if price else cost for cost, price in by_mwh]
+
+    def is_available(self, periods: int) -> Bools:
         """Generator × period."""
         return np.broadcast_to(self.availability_mw > 0, (len(self), periods))
+
+    def is_on(self, periods: int) -> Bools:
+        """Generator × period."""
+        return self.is_available(periods) & (self.committed > 0)
+
+    @property
+    def was_on(self) -> Floats:
+        """Before period 1: 1, 0, or NaN if no one says."""
+        has_output = (self.initial_mw != 0) | (self.p_min_mw <= 0)
+        by_output = np.where(np.isnan(self.initial_mw), np.nan, has_output)
+        return np.where(np.isnan(self.initial_h), by_output, self.initial_h > 0)
+
+    @property
+    def ramps_from_initial(self) -> Bools:
+        """Whether its ramp ties period 1 to `initial_mw`, should it be on then."""
+        return np.asarray((self.was_on == 1) & ~np.isnan(self.initial_mw))
+
+    def starts_and_stops(self, periods: int) -> tuple[Bools, Bools]:
+        """Generator × period: its first period on, and its first off. An outage is no stop."""
+        is_on = self.is_on(periods)
+        first = np.where(np.isnan(self.was_on), is_on[:, 0], self.was_on > 0)
+        was_on = np.column_stack([first, is_on[:, :-1]])
+        return is_on & ~was_on, was_on & ~is_on & self.is_available(periods)
 
     def bounds_mw(self, periods: int) -> tuple[Floats, Floats]:
         """The lower and upper limit, generator × period. Both are 0 for a unit that is off."""
@@ -176,6 +249,12 @@ class Region:
     def local_bus_numbers(self) -> Ints:
         """The own buses and then the far ends of tie lines, as the network's states run."""
         return np.append(self.buses.number, np.array(list(self.far_buses), dtype=np.int64))
+
+    def held(self, commitment: Bools | None) -> Region:
+        """With its units on or off as `commitment` says, if there is one."""
+        if commitment is None:
+            return self
+        return replace(self, generators=replace(self.generators, committed=1.0 * commitment))
 
     def on_base(self, base_mva: float) -> Region:
         """The same region with its impedances per unit of `base_mva`."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ccopf_agents.model.arrays import Floats
+from ccopf_agents.model.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Schedule(NamedTuple):
     dispatch_mw: Floats
     reserves: Reserves | None
     devices: Mapping[str, Mapping[str, Floats]]
+    commitment: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,11 @@ class RegionResult:
     """Branch × period: what arrives at the to-bus. `flows.value` less this is the branch's loss."""
     losses_mw: Floats | None = None
     """Per period: the losses of the region's branches, with half of each tie line's."""
+    commitment: Bools | None = None
+    """Generator × period: which are on. None unless the study has `commitment`."""
+    lower_bound: float | None = None
+    """On `objective` under any other commitment. This and the next need an optimised one."""
+    bound_is_proven: bool | None = None
 
     @classmethod
     def of(
@@ -100,4 +106,4 @@ class RegionResult:
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.dispatch_mw, self.reserves, self.devices)
+        return Schedule(self.dispatch_mw, self.reserves, self.devices, self.commitment)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ccopf_agents.errors import InputError
 from ccopf_agents.model import result as results
 from ccopf_agents.model.arrays import Floats, Ints, Texts
 from ccopf_agents.model.device import Device
@@ -129,6 +130,36 @@ class ReserveTable(ResultTable):
         return {"reserves": results.Reserves(**stored)}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Commitment(ResultColumns):
+    """Whether each generator is on (1) or off (0) in each period."""
+
+    period: Ints
+    generator: Ints
+    on: Ints
+
+
+class CommitmentTable(ResultTable):
+    file, api, is_schedule = "commitment", Commitment, True
+
+    def applies(self, federation: Federation) -> bool:
+        return federation.commitment != "none"
+
+    def labels(self) -> Columns:
+        return {"generator": self.region.generators.number}
+
+    def element_keys(self) -> list[tuple[Any, ...]]:
+        return DispatchTable(self.region).element_keys()
+
+    def columns(self, result: RegionResult) -> Columns:
+        return {} if result.commitment is None else {"on": result.commitment.astype(np.int64)}
+
+    def result_fields(self, stored: Columns) -> dict[str, Any]:
+        if not np.isin(stored["on"], (0, 1)).all():
+            raise InputError(f"In the commitment.csv of {self.region.name}, `on` should be 0 or 1.")
+        return {"commitment": stored["on"] > 0}
+
+
 class DeviceResults(ResultTable):
     is_schedule = True
 
@@ -155,6 +186,7 @@ RESULT_TABLES: tuple[type[ResultTable], ...] = (
     *LIMIT_FAMILIES,
     TieTable,
     ReserveTable,
+    CommitmentTable,
 )
 """All but those of the devices. The dispatch stays first."""
 

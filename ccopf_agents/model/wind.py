@@ -154,8 +154,3 @@ class Wind:
         """The low and high quantile of all farms' error together, per period."""
         low, high = self.band(self.capacity_mw[None, :], risk)
         return low[0], high[0]
-
-    def reserves_mw(self, risk: float) -> tuple[Floats, Floats]:
-        """The room that all units together keep in each period: upward, and downward."""
-        low_mw, high_mw = self.total_error_band_mw(risk)
-        return np.maximum(-low_mw, 0.0), np.maximum(high_mw, 0.0)

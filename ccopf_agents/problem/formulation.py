@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccopf_agents.devices.block import at_buses
+from ccopf_agents.devices.block import Block, at_buses
 from ccopf_agents.devices.blocks import device_blocks
 from ccopf_agents.devices.generators import block as generators
 from ccopf_agents.model.arrays import Arrays, Floats
@@ -21,17 +21,24 @@ class Formulation:
     The right-hand side of the region's network equations is `fixed_rhs`, plus what its ports
     inject, plus the wind error's effect. `error_rhs` has that effect per unit of each farm's error.
     Where the units' shares vary in time, their answer is left out of it and follows in a column per
-    period.
+    period. `units_block` takes the place of the generators' usual one.
     """
 
     def __init__(
-        self, region: Region, federation: Federation, network: Network, ranges: Arrays | None
+        self,
+        region: Region,
+        federation: Federation,
+        network: Network,
+        ranges: Arrays | None,
+        units_block: Block | None = None,
     ) -> None:
         self.region, self.federation, self.network = region, federation, network
         buses, units, wind = region.buses, region.generators, federation.wind
         total_range_mw = ranges["range_mw"] if ranges else np.zeros(federation.periods)
         shares = generators.proportional_shares(units, federation, total_range_mw)
-        self.blocks = {GENERATORS: generators.generator_block(region, federation, shares)}
+        self.blocks = {
+            GENERATORS: units_block or generators.generator_block(region, federation, shares)
+        }
         self.blocks |= device_blocks(region, federation)
         self.ports = Ports(self.blocks, network)
         """With no standby element."""
@@ -68,7 +75,9 @@ class Formulation:
         units = dict(devices.pop(GENERATORS))
         dispatch_mw = units.pop("p_mw")
         reserves = Reserves(**units) if self.federation.shares_wind_error else None
-        return Schedule(dispatch_mw, reserves, devices)
+        is_on = self.region.generators.is_on(self.federation.periods)
+        commitment = None if self.federation.commitment == "none" else is_on
+        return Schedule(dispatch_mw, reserves, devices, commitment)
 
 
 def own_range(region: Region, federation: Federation) -> Arrays:
@@ -79,8 +88,8 @@ def own_range(region: Region, federation: Federation) -> Arrays:
 
 def cost_of(region: Region, federation: Federation, schedule: Schedule) -> float:
     """In $, over all periods, with the constant terms."""
-    units = region.generators
-    per_h = generators.energy_cost_per_h(units, schedule.dispatch_mw).sum()
+    units = region.held(schedule.commitment).generators
+    per_h = generators.energy_cost_per_h(units, federation, schedule.dispatch_mw).sum()
     if schedule.reserves:
         per_h += generators.reserve_cost_per_h(units, federation, schedule.reserves.share).sum()
     for key, device in sorted(region.devices.items()):

@@ -16,6 +16,8 @@ class Party(NewtonPool, Protocol):
 
     names: tuple[str, ...]
     """Of all parties."""
+    position: int
+    """The own among them."""
     network: Network
     in_force: LimitsInForce
 

@@ -117,6 +117,13 @@ class Program:
             self._by_port[rows[:, None], self._ports_of[variables].start + ports] = slopes
             self.bound[rows] = self._linear_bound[rows] - constant
 
+    def linearise_like(self, other: Program, x: Floats, y: Floats) -> None:
+        """At the point x of a program that has the same coupling rows, and other devices."""
+        own = np.zeros_like(self.linear)
+        for name in self._variables_of.keys() - {DEVICES}:
+            self.values(own, name)[:] = other.values(x, name)
+        self.linearise(own, y)
+
     def factor(self, cost_weight: float, row_weights: Floats, shift: float) -> None:
         self.variables.factor(cost_weight, row_weights + cost_weight * self._move_weight, shift)
 

@@ -38,10 +38,10 @@ def formulate(
     """Raises `InfeasibleError` at every party if the own limits of some unit cannot be met."""
     ranges = sum_ranges(own_range(region, federation)) if federation.shares_wind_error else None
     formulation = Formulation(region, federation, network, ranges)
-    return formulation, _get_ready(formulation, total)
+    return formulation, get_ready(formulation, total)
 
 
-def _get_ready(formulation: Formulation, total: Total) -> Ready:
+def get_ready(formulation: Formulation, total: Total) -> Ready:
     periods, first, twins = formulation.federation.periods, 0, list[Twin]()
     for block in formulation.blocks.values():
         twins += [twin._replace(element=first + twin.element) for twin in block.twins]
@@ -52,7 +52,7 @@ def _get_ready(formulation: Formulation, total: Total) -> Ready:
     addends["slow_ramps"] = formulation.ports.variables.crossing_periods > SLOW_RAMPS
     totals = total("ready", addends)
     for period_index in np.flatnonzero((totals["conflicts"] > 0) & ~in_conflict).tolist():
-        name, period = "a ramp or a storage's final level at another ISO", period_index + 1
+        name, period = "a limit of another ISO's own unit or storage", period_index + 1
         conflicts.append(Shortfall(name, period, None, owner="another ISO"))
     if conflicts:
         raise InfeasibleError(conflicts)

@@ -12,6 +12,7 @@ from ccopf_agents.errors import (
     InaccurateSumsError,
     InfeasibleError,
     NoAcSolutionError,
+    NoCommitmentError,
     PeerError,
 )
 from ccopf_agents.exchange.barrier import wait_for_all
@@ -110,7 +111,7 @@ class Agent:
             except InfeasibleError as verdict:
                 channel.finish()
                 return verdict.dated(self._federation.calendar.time)
-            except (NoAcSolutionError, InaccurateSumsError) as verdict:
+            except (NoAcSolutionError, InaccurateSumsError, NoCommitmentError) as verdict:
                 # All reach these together, and none is at fault.
                 step = self._steps_begun[-1][0]
                 channel.finish()

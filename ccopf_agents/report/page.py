@@ -6,6 +6,7 @@ from ccopf_agents.audit.result import read_audit
 from ccopf_agents.errors import InputError, NoAcSolutionError, SolverError
 from ccopf_agents.protocols.secure_sum.roles import Roles
 from ccopf_agents.report import dispatch, limits, links, messages, progress, wind
+from ccopf_agents.report.commitment import report_commitment
 from ccopf_agents.report.comparison import compare
 from ccopf_agents.report.devices import report_devices
 from ccopf_agents.report.drawing import chart_style
@@ -83,6 +84,7 @@ def _results(run: RunFolder) -> Content:
         "isos": isos,
         "outline": outline_of(isos),
         "units": list_units(isos),
+        "commitment": report_commitment(isos),
         "balance": energy_balance(isos),
         "devices": report_devices(isos),
         "reserves": report_reserves(isos),

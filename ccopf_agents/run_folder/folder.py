@@ -14,7 +14,7 @@ from ccopf_agents.run_folder.summary import AgentSummary, Failure, Summary, read
 if TYPE_CHECKING:
     from ccopf_agents.accounts.account import Account
     from ccopf_agents.accounts.settlement import Settlement
-    from ccopf_agents.model.arrays import Floats
+    from ccopf_agents.model.arrays import Bools, Floats
     from ccopf_agents.model.federation import Federation
     from ccopf_agents.model.region import Region
     from ccopf_agents.model.result import RegionResult
@@ -101,6 +101,10 @@ class AgentFolder:
     def dispatch_mw(self) -> Floats:
         """Generator × period, from dispatch.csv as it is now."""
         return self.schedule()["dispatch"]["p_mw"]
+
+    def commitment(self) -> Bools:
+        """Generator × period, from commitment.csv as it is now."""
+        return self._read(next(t for t in self._tables() if t.file == "commitment"))["on"] > 0
 
     def schedule(self) -> dict[str, Columns]:
         """What its units and devices do, by the name of each file, as the files are now."""

@@ -23,9 +23,11 @@ if TYPE_CHECKING:
     from ccopf_agents.model.result import RegionResult
 
 VERSION = 3
-"""Only an unconfirmed run needs 3, and one with `alone` 2, lest it pass for the joint optimum."""
+"""A run that is unconfirmed or has a `lower_bound` needs 3, and one with `alone` 2, lest it pass
+for the joint optimum."""
+_PROVEN_GAP = 1e-8
 
-Status = Literal["optimal", "unconfirmed", "infeasible", "failed"]
+Status = Literal["optimal", "feasible", "unconfirmed", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class AgentSummary:
     own_cost: float | None = None
     reserve_cost: float | None = None
     """The part of `own_cost` that is for reserve."""
+    uncovered_costs: dict[str, float] = field(default_factory=dict)
+    """With commitment: the units that earn less at the prices than they cost, and by how much."""
     export_mwh: float | None = None
     losses_mwh: float | None = None
     curtailed_mwh: float | None = None
@@ -130,6 +134,10 @@ class Summary:
     start: str | None = None
     """When period 1 begins, as ISO 8601 writes it. None if the study has no dates."""
     objective: float | None = None
+    lower_bound: float | None = None
+    """Under an optimised commitment: what a relaxation costs, in $."""
+    bound_is_proven: bool | None = None
+    """Whether no commitment can cost less than that."""
     run_id: str | None = None
     started: float = 0.0
     """Seconds since the epoch."""
@@ -167,7 +175,7 @@ class Summary:
 
     @property
     def has_result(self) -> bool:
-        return self.status in ("optimal", "unconfirmed")
+        return self.status in ("optimal", "feasible", "unconfirmed")
 
     @property
     def reservation(self) -> str:
@@ -195,13 +203,37 @@ class Summary:
         if isinstance(verdict, Failure):
             agents = tuple(agent.without_result() for agent in self.agents)
             no_verdict = replace(ended, objective=None, shortfalls=(), agents=agents)
+            no_verdict = replace(no_verdict, lower_bound=None, bound_is_proven=None)
             return replace(no_verdict, status="failed", error=verdict)
         if isinstance(verdict, InfeasibleError):
             return replace(ended, status="infeasible", shortfalls=verdict.shortfalls)
-        counts = {name: int(count) for name, count in verdict.statistics.items()}
-        return replace(
-            ended, status="optimal", objective=float(verdict.objective), statistics=counts
+        return ended._with_cost_of(verdict)
+
+    def _with_cost_of(self, solved: RegionResult | Summary) -> Self:
+        assert solved.objective is not None
+        cost, bound = float(solved.objective), solved.lower_bound
+        is_optimal = bound is None or (
+            solved.bound_is_proven and cost - bound <= _PROVEN_GAP * max(abs(cost), 1.0)
         )
+        return replace(
+            self,
+            status="optimal" if is_optimal else "feasible",
+            objective=cost,
+            lower_bound=bound,
+            bound_is_proven=solved.bound_is_proven,
+            statistics={name: int(count) for name, count in solved.statistics.items()},
+        )
+
+    @property
+    def bound_words(self) -> str:
+        """How far an optimised commitment may be from the best. Empty for any other run."""
+        if self.lower_bound is None or self.objective is None:
+            return ""
+        gap = (self.objective - self.lower_bound) / max(abs(self.objective), 1.0)
+        bound = f"{self.lower_bound:,.2f} $, which is {gap:.2%} less."
+        if self.bound_is_proven:
+            return f"No commitment can cost less than {bound}"
+        return f"The relaxation costs {bound} It is not convex here, so that is no proven bound."
 
     def cut_short(self, failure: Failure) -> Self:
         """After a fault. A result that this summary states is kept, as unconfirmed."""
@@ -222,9 +254,7 @@ class Summary:
             agents=agents,
         )
         if all(part.has_result for part in parts):
-            return replace(
-                whole, status="optimal", objective=first.objective, statistics=first.statistics
-            )
+            return whole._with_cost_of(first)
         if all(part.status == "infeasible" for part in parts):
             return whole.with_verdict(InfeasibleError(_named_shortfalls(parts)))
         return whole
@@ -242,7 +272,8 @@ class Summary:
             raise replace(self.error, message=message).as_error()
 
     def as_json(self) -> str:
-        version = 3 if self.status == "unconfirmed" else 2 if self.alone else 1
+        is_new = self.status == "unconfirmed" or self.lower_bound is not None
+        version = 3 if is_new else 2 if self.alone else 1
         header = {"format": RUN_FORMAT, "format_version": version}
         totals = {name: self.total(name) for name in ("curtailed_mwh", "shed_mwh")}
         content = header | totals | asdict(self)

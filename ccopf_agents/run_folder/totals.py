@@ -5,6 +5,7 @@ from typing import Any
 
 from ccopf_agents.accounts.account import Account
 from ccopf_agents.accounts.limits import binding, limits_of
+from ccopf_agents.accounts.units import unit_accounts
 from ccopf_agents.accounts.waste import waste_remarks
 from ccopf_agents.devices.table import DEVICES
 from ccopf_agents.run_folder.result_files import schedule_digests
@@ -24,6 +25,7 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
         own,
         own_cost=float(result.own_cost),
         reserve_cost=account.reserve_cost,
+        uncovered_costs=_uncovered_costs(account),
         export_mwh=account.over_time(account.export_mw),
         losses_mwh=account.over_time(account.losses_mw),
         lowest_price=float(account.price.min()),
@@ -38,3 +40,10 @@ def with_result(own: AgentSummary, account: Account) -> AgentSummary:
         convergence=result.convergence,
         **totals,
     )
+
+
+def _uncovered_costs(account: Account) -> dict[str, float]:
+    if account.result.commitment is None:
+        return {}
+    losses = enumerate(unit_accounts(account).uncovered_cost.tolist())
+    return {account.region.generators.words(row): loss for row, loss in losses if loss}

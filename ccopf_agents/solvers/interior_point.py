@@ -25,8 +25,11 @@ class InteriorPoint[P: Subproblem]:
     peer can fit those numbers to the path of prices. The optimum stays the same.
     """
 
-    def __init__(self, pool: NewtonPool, blur: np.random.Generator | None = None) -> None:
-        self._pool, self._blur = pool, blur
+    def __init__(
+        self, pool: NewtonPool, blur: np.random.Generator | None = None, *, is_elastic: bool = False
+    ) -> None:
+        """If `is_elastic`, an optimum that pays to break coupling rows is answer enough."""
+        self._pool, self._blur, self._is_elastic = pool, blur, is_elastic
         self._penalties = iter(_PENALTIES)
         self._paths: list[Path] = []
         self.statistics: dict[str, int] = {}
@@ -48,10 +51,13 @@ class InteriorPoint[P: Subproblem]:
         self.errors = path.errors
         stop = _STOPS.get(self._verdict, Stop.INFEASIBLE)
         z, error = path.lower_multipliers, path.errors[-1]
-        return Point(stop, self._program, path.x, path.y, z, error, path.fading)
+        self._point = Point(stop, self._program, path.x, path.y, z, error, path.fading)
+        return self._point
 
     def least_infeasible(self) -> tuple[Point[P], Floats] | None:
         """Is no point feasible, or was breaking a row too cheap? Ignoring the costs tells."""
+        if self._is_elastic and self._verdict == Verdict.BROKEN:
+            return self._point, self._paths[-1].overruns()
         start, has_stalled = self._paths[-1].start, self._verdict == Verdict.STALLED
         self._begin(start, _WITHOUT_COSTS)
         while (point := self.advance()).stop in (Stop.ROUGH, Stop.SCARCE):

@@ -13,6 +13,7 @@ from ccopf_agents.devices.shedding.device import Shedding
 from ccopf_agents.devices.storage.device import Storage
 from ccopf_agents.model.arrays import Floats, positions
 from ccopf_agents.model.calendar import Calendar
+from ccopf_agents.model.commitment import forced_states
 from ccopf_agents.model.device import Device
 from ccopf_agents.model.region import Region, merge_regions
 from ccopf_agents.model.wind import Wind
@@ -70,16 +71,20 @@ def assess_adequacy(study: SplitStudy) -> Adequacy:
     grid, zero = merge_regions(study.regions), np.zeros(federation.periods)
     load_mw = grid.buses.load_mw.sum(axis=0) + grid.buses.shunt_mw.sum()
     lower_mw, upper_mw = grid.generators.bounds_mw(federation.periods)
+    least_mw = lower_mw
+    if federation.commitment == "optimised":
+        stays_on = forced_states(grid.generators, federation.periods, federation.period_hours)[0]
+        least_mw = lower_mw * stays_on
     ranges_mw = {key: _supply_range_mw(device, grid, wind) for key, device in grid.devices.items()}
     sheddable_mw = zero + ranges_mw.pop(Shedding.key, (0, 0))[1]
-    minimum_mw = lower_mw.sum(axis=0) + sum(least for least, _ in ranges_mw.values())
+    minimum_mw = least_mw.sum(axis=0) + sum(least for least, _ in ranges_mw.values())
     capacity_mw = upper_mw.sum(axis=0) + sum(most for _, most in ranges_mw.values())
 
     net_load_mw = load_mw - wind.forecast_mw
     room_below_mw = spare_range_mw = zero + np.inf
     up_mw = -wind.total_error_band_mw(federation.risk_balance)[0]
     if federation.balancing == "shared":
-        up_mw, down_mw = wind.reserves_mw(federation.risk_balance)
+        up_mw, down_mw = federation.reserves_mw
         range_mw = (upper_mw - lower_mw)[grid.generators.participates].sum(axis=0)
         spare_range_mw = range_mw - up_mw - down_mw
         if federation.power_flow != "ac":  # There, losses take a part of any surplus.

@@ -8,12 +8,14 @@ import numpy as np
 from ccopf_agents.files.validation import listing
 from ccopf_agents.files.yaml_file import Document
 from ccopf_agents.model.arrays import Bools, Ints, positions
+from ccopf_agents.model.commitment import beyond_commitment
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Branches, Buses, Generators, Region
 from ccopf_agents.study.angle_limits import with_angle_limits
 from ccopf_agents.study.availability import read_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.omissions import Matters
+from ccopf_agents.study.commitment import with_commitment
 from ccopf_agents.study.devices import curtailment, listed_devices, shedding
 from ccopf_agents.study.loads import Load
 from ccopf_agents.study.schema import LimitsSection, StudyFile
@@ -51,14 +53,15 @@ def shape_grid(
         load_mvar=load.mvar + case.unit_mvar[:, None],
     )
     branches = _limited_branches(case, limits, list(farm_buses.values()), document)
+    units = replace(_ramped(case.generators, spec.ramp_fraction), availability_mw=availability_mw)
+    units, notes = with_commitment(units, spec, case, periods, files, document)
+    files.notes += notes
     return Region(
         name="whole grid",
         base_mva=case.base_mva,
         buses=buses,
         branches=with_angle_limits(branches, limits, document, files.notes),
-        generators=replace(
-            _ramped(case.generators, spec.ramp_fraction), availability_mw=availability_mw
-        ),
+        generators=units,
         far_buses={},
         farm_buses=farm_buses,
         devices={device.key: device for device in devices if len(device)},
@@ -200,6 +203,8 @@ def check_model_fits(grid: Region, federation: Federation, document: Document) -
             f"branch {listing(branches.number[no_impedance].tolist())} has no {lack}. Give it a "
             "small reactance in the case, or merge its buses.",
         )
+    for problem in beyond_commitment(units, federation):
+        raise document.error(["commitment"], problem)
     if federation.shares_wind_error:
         _check_sharing(units, federation.periods, document)
 

@@ -21,6 +21,7 @@ from ccopf_agents.protocols.table import name_fault
 from ccopf_agents.study.availability import dropped_availability
 from ccopf_agents.study.cases.case import Case
 from ccopf_agents.study.cases.read import is_pandapower_net, read_case
+from ccopf_agents.study.commitment import kind_of
 from ccopf_agents.study.dating import calendar_of
 from ccopf_agents.study.examples import EXAMPLES
 from ccopf_agents.study.from_python import Objects
@@ -155,6 +156,7 @@ def _build(
         links=links_of(spec.topology, members, ties, document),
         periods=grid.buses.load_mw.shape[1],
         wind=wind,
+        commitment=kind_of(spec.commitment),
         period_hours=calendar.period_hours,
         start=spec.start or calendar.start,
         clock_changes=spec.clock_changes or (() if spec.start else calendar.clock_changes),

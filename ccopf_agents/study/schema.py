@@ -155,6 +155,11 @@ class _PlainKeys(Section):
         {},
         description="Generator → the most it can give; a file of such columns; a list of both.",
     )
+    commitment: File = Field(
+        "none",
+        description="none; optimised; or a run folder or commitment.csv, to dispatch as it says.",
+        examples=["optimised"],
+    )
     shedding_cost: Annotated[NotNegative | None, MAY_BE_NONE] = Field(
         None, description="$ per MWh of load shed. By default none is shed."
     )

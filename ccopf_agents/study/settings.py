@@ -1,6 +1,7 @@
 """The public settings as keys of a study and of a federation file, from their declarations."""
 
 import re
+from dataclasses import replace
 from datetime import datetime
 from functools import reduce
 from operator import attrgetter, or_
@@ -99,6 +100,14 @@ def federation_of(keys: Section, document: Document, **known: Any) -> Federation
     """The checked federation, with the settings in `keys`. Those that are `known` come first."""
     settings = {name: attrgetter(setting.key(name))(keys) for name, setting in SETTINGS.items()}
     federation = Federation(**(settings | known))
+    if federation.commitment == "optimised" and federation.shares_wind_error:
+        if "participation" in keys.model_fields_set and not federation.optimises_shares:
+            raise document.error(
+                ["participation"],
+                "proportional shares would depend on which units are on, so `commitment: "
+                "optimised` chooses the shares too. Remove `participation`.",
+            )
+        federation = replace(federation, participation="optimised")
     if federation.participation == "optimised" and federation.balancing == "slack":
         raise document.error(
             ["participation"],

@@ -1,6 +1,7 @@
 """Ask the three questions of a finished run."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Final
 
@@ -55,6 +56,9 @@ def verify_run(run: RunFolder, samples: int = DEFAULT_SAMPLES, seed: int = 0) ->
 
     faults = [*edits, *_misstated_totals(run, stated)]
     optimum = check_optimum(operation, constraints, _central_cost(run), faults)
+    if run.summary.bound_words:
+        held = "The central solve holds the run's commitment."
+        optimum = replace(optimum, notes=(f"{held} {run.summary.bound_words}", *optimum.notes))
     has_wind = bool(run.federation.wind.names)
     chance = check_chance(operation, constraints, samples, seed) if has_wind else None
     return answer(

@@ -15,7 +15,16 @@ FORMAT = "ccopf-verify"
 VERSION = 1
 
 Kind = Literal[
-    "supply", "capacity", "ramp", "flow", "voltage", "angle", "reserve", "device", "export"
+    "supply",
+    "capacity",
+    "ramp",
+    "flow",
+    "voltage",
+    "angle",
+    "reserve",
+    "device",
+    "export",
+    "commitment",
 ]
 Side = Literal["lower", "upper"]
 

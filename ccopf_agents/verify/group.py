@@ -10,9 +10,9 @@ from ccopf_agents.model.wind import Mixture, Wind
 from ccopf_agents.verify.findings import Kind
 from ccopf_agents.verify.grid import Flows
 
-MW_PER_UNIT = {"MW": 1.0, "MWh": 1.0, "p.u.": 100.0, "deg": 10.0}
+MW_PER_UNIT = {"MW": 1.0, "MWh": 1.0, "p.u.": 100.0, "deg": 10.0, "h": 100.0}
 """Lets amounts of any unit be ranked together."""
-TOLERANCE = {"MW": 1e-4, "MWh": 1e-4, "p.u.": 1e-6, "deg": 1e-5}
+TOLERANCE = {"MW": 1e-4, "MWh": 1e-4, "p.u.": 1e-6, "deg": 1e-5, "h": 1e-9}
 AC_TOLERANCE = {"MW": 1e-2, "p.u.": 1e-5, "deg": 1e-3}
 """For what follows from an AC power flow, which both sides find only by iterating."""
 

@@ -36,7 +36,7 @@ def standard_of(federation: Federation) -> Standard:
         return Standard(1e-5, "The AC equations are not convex")
     if not federation.optimises_shares:
         return EXACT
-    if any(len(mixture.weights) > 1 for mixture, _ in federation.wind.mixtures_in_use()):
+    if not federation.is_convex:
         return Standard(1e-6, "Optimised shares under a mixture are not a convex problem")
     return Standard(1e-6)
 

@@ -10,6 +10,7 @@ from ccopf_agents.model.costs import QuadraticCost
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Generators
 from ccopf_agents.model.result import RegionResult, Reserves
+from ccopf_agents.verify.commitment import Switching
 from ccopf_agents.verify.group import Constraints, Name
 
 
@@ -26,7 +27,10 @@ class Units:
         self._federation, self._generators, self._names = federation, generators, names
         self.output_mw = np.vstack([result.dispatch_mw for result in results])
         available_mw = np.broadcast_to(generators.availability_mw, self.output_mw.shape)
-        self._is_on = available_mw > 0
+        stated = [result.commitment for result in results if result.commitment is not None]
+        is_on = np.vstack(stated) if stated else available_mw > 0
+        self._switching = Switching(generators, is_on, federation.period_hours)
+        self._is_on = self._switching.is_on
         upper_mw = np.minimum(generators.p_max_mw[:, None], available_mw)
         self.upper_mw = np.where(self._is_on, upper_mw, 0.0)
         self.lower_mw = np.where(self._is_on, np.minimum(generators.p_min_mw[:, None], upper_mw), 0)
@@ -47,12 +51,13 @@ class Units:
         federation, generators = self._federation, self._generators
         curves = zip(generators.cost, self.output_mw, strict=True)
         cost = np.reshape([curve.at(p_mw) for curve, p_mw in curves], self.output_mw.shape)
-        cost = np.where(self._is_on, cost, 0.0)
+        cost += federation.co2_price * generators.co2_t_per_mwh[:, None] * self.output_mw
+        cost = np.where(self._is_on, cost, 0.0) + self._switching.cost() / federation.period_hours
         if federation.optimises_shares:
             squares = [c.quadratic if isinstance(c, QuadraticCost) else 0 for c in generators.cost]
             cost += np.outer(squares, federation.wind.total_variance) * self.shares**2
             cost += generators.reserve_cost[:, None] * sum(self._reserves_mw())
-        return cost
+        return np.asarray(cost)
 
     def constraints(self) -> Iterator[Constraints]:
         federation, output_mw, is_on = self._federation, self.output_mw, self._is_on
@@ -60,12 +65,19 @@ class Units:
             "capacity", self._named("capacity"), output_mw, self.lower_mw, self.upper_mw
         )
         yield capacities
-        change_mw = np.zeros_like(output_mw)
-        change_mw[:, 1:] = np.diff(output_mw) * (is_on[:, 1:] & is_on[:, :-1])
+        change_mw = np.diff(output_mw, prepend=self._generators.initial_mw[:, None])
+        change_mw = np.nan_to_num(change_mw) * (is_on & self._switching.was_on)
         ramp_mw = self._generators.ramp_mw[:, None]
         yield Constraints("ramp", self._named("ramp"), change_mw, -ramp_mw, ramp_mw)
+        if federation.commitment != "none":
+            is_given = federation.commitment == "given"
+            yield from self._switching.constraints(output_mw, self._names, is_given=is_given)
         if federation.shares_wind_error:
-            yield replace(capacities, by_total=-self.shares, risk=federation.risk_balance)
+            answering = replace(capacities, by_total=-self.shares, risk=federation.risk_balance)
+            if federation.risk_surplus:
+                yield replace(answering, upper=np.inf, risk=federation.risk_surplus)
+                answering = replace(answering, lower=-np.inf)
+            yield answering
             yield from self._share_rules()
 
     def _share_rules(self) -> Iterator[Constraints]:
@@ -84,7 +96,8 @@ class Units:
 
     def _reserves_mw(self) -> tuple[Floats, Floats]:
         """Upward and downward."""
-        low_mw, high_mw = self._federation.wind.total_error_band_mw(self._federation.risk_balance)
+        band_mw, risk = self._federation.wind.total_error_band_mw, self._federation.risk_balance
+        low_mw, high_mw = band_mw(risk)[0], band_mw(self._federation.risk_surplus or risk)[1]
         return self.shares * (-low_mw).clip(min=0), self.shares * high_mw.clip(min=0)
 
     def _named(self, what: str) -> list[Name]:

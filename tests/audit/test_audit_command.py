@@ -28,6 +28,7 @@ STUDIES = {
         protocol="secure-sum", balancing="shared", load_profile=0.85 + np.sin(np.arange(50)) / 10
     ),
     "secure-sum ac": small_study(protocol="secure-sum", power_flow="ac", dc_lines=DC_LINES),
+    "secure-sum commitment": small_study(protocol="secure-sum", commitment="optimised"),
     "secure-sum infeasible": small_study(protocol="secure-sum", load_profile=[1.0, 9.0]),
 }
 

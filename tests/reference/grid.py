@@ -89,7 +89,8 @@ class Grid:
     def _add_total_error(self):
         capacity_mw, risk = self.wind.capacity_mw, self.federation.risk_balance
         totals = [capacity_mw[None]] * self.periods
-        (self.low_error_mw,), (high_mw,) = bands(self.mixtures, totals, risk)
+        (self.low_error_mw,), _ = bands(self.mixtures, totals, risk)
+        _, (high_mw,) = bands(self.mixtures, totals, self.federation.risk_surplus or risk)
         self.up_mw, self.down_mw = np.maximum(-self.low_error_mw, 0), np.maximum(high_mw, 0)
         self.error_variance = np.array([variance(m, capacity_mw) for m in self.mixtures])
 

@@ -84,7 +84,7 @@ def assert_same_grid(actual, expected, skip=()):
             one, other = (getattr(getattr(case, table), field.name) for case in (actual, expected))
             if field.name in (*skip, "name"):
                 continue
-            if field.name == "cost":
+            if field.name in ("cost", "fuel"):
                 assert list(one) == list(other)
             else:
                 np.testing.assert_allclose(one, other, 1e-12, 1e-12, err_msg=field.name)

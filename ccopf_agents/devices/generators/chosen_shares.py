@@ -32,7 +32,7 @@ class ChosenShares(Variables):
         self._where = unit, period = np.nonzero(proportional)
         count, scale_mw = len(unit), federation.reserve_scale_mw[period]
         self._proportional_mw = proportional[self._where] * scale_mw
-        up_mw, down_mw = federation.wind.reserves_mw(federation.risk_balance)
+        up_mw, down_mw = federation.reserves_mw
         self._up, self._down = up_mw[period] / scale_mw, down_mw[period] / scale_mw
         self.linear = np.append(outputs.linear, costs[0][self._where] / scale_mw)
         self.curvature = np.append(outputs.curvature, 2 * costs[1][self._where] / scale_mw**2)

@@ -102,3 +102,10 @@ class MarginRefiner(Refiner[Program]):
         moved_mw = (then - now) * curves.scale_mw[own.where[1]]
         by_limits = prices @ risen_mw - optimum.prices(ANSWERS)[own.own_rows] @ moved_mw
         return bool(units.least_saving(optimum.z) + by_limits < -idle)
+
+
+class TangentMargins(MarginRefiner):
+    """For a solve whose shares need only be good."""
+
+    def reconsider(self, point: Point[Program]) -> None:
+        return None

@@ -59,7 +59,7 @@ def close(
 
 def _reserves(region: Region, federation: Federation, ranges: Arrays) -> Reserves:
     share = proportional_shares(region.generators, federation, ranges["range_mw"])
-    up_mw, down_mw = federation.wind.reserves_mw(federation.risk_balance)
+    up_mw, down_mw = federation.reserves_mw
     return Reserves(share, share * up_mw, share * down_mw)
 
 

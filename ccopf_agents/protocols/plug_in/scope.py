@@ -25,7 +25,7 @@ _SETTINGS_LET_THROUGH = {
 _TABLES = {"buses": data.Buses, "branches": data.Branches, "generators": data.Generators}
 _COLUMNS_LET_THROUGH = {"voltage_limited", "rating_mw", "flow_limited", "availability_mw"}
 """They are shown under other names."""
-_COLUMNS_LET_THROUGH |= {"reserve_cost"}
+_COLUMNS_LET_THROUGH |= {"reserve_cost", "co2_t_per_mwh"}
 """These count only under a setting that is refused."""
 
 

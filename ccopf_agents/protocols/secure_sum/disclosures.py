@@ -34,6 +34,14 @@ DISCLOSURES = (
         variables_added="Whether any ISO calls for shedding, or for another form of its margins",
     ),
     listed(
+        "turn",
+        Protection.SUM,
+        "all",
+        row_excess="Before each ISO's turn in a commitment: the room left in each coupling row",
+        changed="Whether that ISO has changed its commitment",
+        found_none="Whether it has found none that its own units can keep",
+    ),
+    listed(
         "row_counts rows",
         Protection.NONE,
         "all",

@@ -25,6 +25,7 @@ class IsoParty:
     ) -> None:
         self._region, peers = region, sums.peers
         self.names, self.begin_step = federation.members, peers.channel.begin_step
+        self.position = peers.index
         self.network = build_network(region, federation.power_flow)
         self.in_force = LimitsInForce(peers.index, self.network.own_states)
         system = BoundarySystem(self.network, boundary, sums)

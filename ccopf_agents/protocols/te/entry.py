@@ -14,6 +14,7 @@ def require_papers_model(federation: Federation) -> None:
     """The masks are linear maps of one fixed program, so `te` cannot revise it on the way."""
     beyond = {
         "power_flow: ac": federation.power_flow == "ac",
+        "commitment: optimised": federation.commitment == "optimised",
         "participation: optimised": federation.participation == "optimised",
     }
     for setting in (setting for setting, is_asked in beyond.items() if is_asked):

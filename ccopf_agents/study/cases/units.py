@@ -44,6 +44,9 @@ def build_generators(
     """The `running` units. A unit without a cost has None."""
     gen = tables.gen
     by_row = [changes.get(row + 1, _NO_CHANGE) for row in range(len(gen))]
+    start_cost, stop_cost = np.zeros((2, len(gen)))
+    if len(tables.gencost):
+        start_cost, stop_cost = np.nan_to_num(tables.gencost.values[: len(gen), 1:3].T, posinf=0)
     units = Generators(
         number=np.arange(1, len(gen) + 1),
         name=gen.shown_names([change.name for change in by_row]),
@@ -52,6 +55,8 @@ def build_generators(
         p_max_mw=gen["Pmax"],
         ramp_mw=np.full(len(gen), np.nan),
         cost=np.full(len(gen), None, dtype=object),
+        start_cost=start_cost,
+        stop_cost=stop_cost,
     )
     for name in {name for change in by_row for name in change.values}:
         in_case = zip(by_row, getattr(units, name).tolist(), strict=True)
@@ -61,6 +66,9 @@ def build_generators(
         p_min, p_max = float(units.p_min_mw[row]), float(units.p_max_mw[row])
         _check_limits(tables, row, by_row[row], p_min, p_max)
         units.cost[row] = _cost(tables, row, by_row[row], p_min, p_max)
+    for row, name, message in units.faults():
+        if running[row]:
+            raise InputError(f"{by_row[row].place}: {name} of {units.words(row)} {message}")
     return units.take(running)
 
 

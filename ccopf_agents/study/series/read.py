@@ -32,7 +32,7 @@ class SeriesFiles:
         days: int = 1,
         frames: Mapping[str, Frame] | None = None,
     ) -> None:
-        self._folder = folder
+        self.folder = folder
         self._frames = frames or {}
         self._day = day
         self._days = days
@@ -87,7 +87,7 @@ class SeriesFiles:
         self.period_rows[timeline] = periods
 
     def _timeline(self, source: SeriesFile, value_names: Collection[str]) -> Timeline:
-        path = self._frames.get(source.file) or locate(source.file, self._folder)
+        path = self._frames.get(source.file) or locate(source.file, self.folder)
         key = (path, source.zone, source.stamps, source.time_column)
         if key not in self._timelines:
             table = read_series_table(path, [*value_names, *source.columns], source.time_column)

@@ -67,7 +67,8 @@ def test_names_switches_and_reserve_costs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(Generators.columns().keys() - {"number", "bus", "cost", "availability_mw"})
+    "name",
+    sorted(Generators.columns().keys() - {"number", "bus", "cost", "availability_mw", "committed"}),
 )
 def test_every_declared_column_can_be_given(tmp_path, name):
     column = Generators.columns()[name]
