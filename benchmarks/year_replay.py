@@ -21,7 +21,7 @@ def replay(
     errors = delivered_errors(operation, real_errors)
     total_mw, (up_mw, down_mw) = (
         wind.capacity_mw @ errors,
-        wind.reserves_mw(federation.risk_balance),
+        federation.reserves_mw,
     )
 
     (flows,) = (group for group in constraints if group.kind == "flow")
