@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 
 from ccopf_agents.central.alone import EachAlone
-from ccopf_agents.central.commit import commit_centrally
 from ccopf_agents.central.general_solver import GeneralSolver
 from ccopf_agents.central.party import OnlyParty
 from ccopf_agents.central.split import split_result
@@ -33,6 +32,8 @@ def solve_central(
     With `alone`, no region exports anything net.
     """
     if federation.commitment == "optimised":
+        from ccopf_agents.central.commit import commit_centrally
+
         return commit_centrally(federation, regions, solver, alone=alone)
     if federation.optimises_shares and solver not in (None, BLOCK_SOLVER):
         raise InputError(

@@ -7,7 +7,6 @@ from ccopf_agents.exchange.secure_sum import SecureSum
 from ccopf_agents.model.federation import Federation
 from ccopf_agents.model.region import Region
 from ccopf_agents.model.result import RegionResult
-from ccopf_agents.problem.commitment.search import Search
 from ccopf_agents.problem.dispatch import Dispatch
 from ccopf_agents.problem.program import Program
 from ccopf_agents.protocols.opening import Boundary
@@ -27,6 +26,8 @@ def run(
         return party.private_random(*the_day)
 
     if federation.commitment == "optimised":
+        from ccopf_agents.problem.commitment.search import Search
+
         # It goes through the steps below several times.
         return Search(party, region, federation, blur=blur).run()
     dispatch = Dispatch.open(party, region, federation)
