@@ -28,7 +28,7 @@ bench: .venv/.bench
 paper: .venv/.plain
 	$(ONE_THREAD) $(BIN)/python examples/paper.py --out docs/images $(ARGS)
 
-sweep soak year ac growth admm: .venv/.full
+sweep soak year ac growth admm commitment: .venv/.full
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.$@ $(ARGS)
 
 $(BIN)/python:
