@@ -4,7 +4,7 @@ PYTHON ?= $(shell command -v python$$(cat .python-version) || echo python3)
 BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test test-slow lint bench paper sweep soak year ac growth admm
+.PHONY: run test test-slow lint bench paper sweep soak year ac growth commitment admm
 
 run: .venv/.plain
 	$(BIN)/ccopf run

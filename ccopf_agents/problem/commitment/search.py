@@ -7,6 +7,7 @@
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -99,6 +100,8 @@ class Search:
         best = self._improved(best, _STIFF, _NEAR_ENOUGH)
         best = self._improved(best, _RIGID, _FAIR_GAP)
         if best.broken_mw:
+            best = self._from_all_on(best)
+        if best.broken_mw:
             raise self._failure(best, is_proven=self._bound == np.inf)
         return self._dispatch(best)
 
@@ -112,6 +115,16 @@ class Search:
                     best = has_seen[turn] = self._take_turn(best, turn, stiffness, is_first=False)
             if before.is_within(_NEAR_ENOUGH, best.cost):
                 break
+        return best
+
+    def _from_all_on(self, best: _Trial) -> _Trial:
+        """The last resort, since more units on give more ways to relieve a limit."""
+        units = best.free.ports.blocks[GENERATORS].variables
+        assert isinstance(units, RelaxedUnits)
+        with suppress(InfeasibleError, SolverError):
+            all_on = units.commitment(np.ones(len(units.states.unit), dtype=bool))
+            if (trial := self._solve(all_on, is_elastic=True)).beats(best):
+                return self._improved(trial, _RIGID, _FAIR_GAP)
         return best
 
     def _take_turn(self, best: _Trial, turn: int, stiffness: float, *, is_first: bool) -> _Trial:
