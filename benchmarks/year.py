@@ -105,7 +105,9 @@ def solve_day(day: Day, name: str) -> dict:
     check = check_optimum(operation, constraints, central_cost, [])
     accounts = [Account(region, federation, results[region.name]) for region in regions]
     settlement = {} if variant.alone else settle(accounts)
-    least_per_h = energy_cost_per_h(operation.whole.generators, operation.units.lower_mw)
+    least_per_h = energy_cost_per_h(
+        operation.whole.generators, operation.federation, operation.units.lower_mw
+    )
     return {
         "status": "optimal",
         "problems": check.problems,
